@@ -1,0 +1,1 @@
+//! The calculus of Pun, Steffen and Stolz, for lock2race.

@@ -1,0 +1,1 @@
+//! The race checkers of lock2race.

@@ -1,0 +1,1 @@
+//! The C that programs rewritten by lock2race carry.

@@ -1,0 +1,1 @@
+//! The C rewriter of lock2race.

@@ -1,0 +1,61 @@
+//! What the user can tell the analysis.
+
+/// Settings of one analysis.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Functions that any number of threads may run, in place of a library's exported ones or
+    /// beside `main`.
+    pub entries: Vec<String>,
+    /// The project's own functions. A model replaces a function's body.
+    pub models: Vec<(String, UserModel)>,
+    /// Chains of lock names, outermost first. A step against one is a `DeclaredOrder` cycle.
+    pub declared_order: Vec<Vec<String>>,
+    /// Fill [`crate::Analysis::effects`].
+    pub record_effects: bool,
+    /// Asked whether an SMT-LIB script is unsatisfiable, for what cheap reasoning leaves.
+    pub solver: Option<std::sync::Arc<dyn Solver>>,
+}
+
+/// An SMT solver. The analysis starts no process, so its caller brings one.
+pub trait Solver: Send + Sync {
+    /// True only when the script's `(check-sat)` gave `unsat`.
+    fn is_unsatisfiable(&self, script: &str) -> bool;
+}
+
+/// What a function does. Numbers are argument positions, from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UserModel {
+    Lock {
+        lock: u8,
+        recursive: bool,
+    },
+    ReadLock {
+        lock: u8,
+    },
+    /// Holds the lock when it returns zero, or when it does not.
+    TryLock {
+        lock: u8,
+        zero_on_success: bool,
+    },
+    Unlock {
+        lock: u8,
+    },
+    /// Starts `routine(argument)`. The handle is stored through `handle`, or else returned.
+    Spawn {
+        routine: u8,
+        argument: Option<u8>,
+        handle: Option<u8>,
+    },
+    Join {
+        handle: u8,
+    },
+    /// Returns a new object.
+    Allocate,
+    /// Calls `routine` before it returns, and does not keep it.
+    CallsBack {
+        routine: u8,
+    },
+    NeverReturns,
+    /// Takes no lock and calls nothing back.
+    Ignore,
+}
