@@ -1,0 +1,1 @@
+"""Real programs to measure lock2race on. Run as `python3 -m ci.corpus`."""
