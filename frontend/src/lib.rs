@@ -1,1 +1,21 @@
-//! The C front end of lock2race.
+//! The C front end of lock2race: from files or a compilation database to linked programs.
+//!
+//! ```no_run
+//! use lock2race_frontend::{Database, LoadOptions, Overrides, Project};
+//!
+//! let database = Database::from_files(&["in.c".into()], &Overrides::default())?;
+//! for linked in Project::load(&database, &LoadOptions::default())?.programs() {
+//!     println!("{} functions", linked?.program.functions.len());
+//! }
+//! # Ok::<(), lock2race_frontend::Error>(())
+//! ```
+
+mod error;
+mod input;
+mod project;
+mod text;
+
+pub use error::Error;
+pub use input::{CompileCommand, Database, Overrides, Skipped, read_source};
+pub use project::{Linked, LoadOptions, Progress, Project, default_cache_directory};
+pub use text::{Lexer, LineMap, Origin, Token, TokenKind};
