@@ -1,1 +1,5 @@
-//! The race checkers of lock2race.
+//! The built-in race checker, and an adapter for each external one.
+
+mod builtin;
+
+pub use builtin::judge;

@@ -1,1 +1,5 @@
-//! The C rewriter of lock2race.
+//! The reduction itself: plans the markers of each encoding, and writes them into C.
+
+mod plan;
+
+pub use plan::{Access, Encoding, Mark, Plan, Variable};
