@@ -1,13 +1,28 @@
 //! `lock2race check`: all steps in one.
 
+use crate::dump::{self, Dump};
 use crate::exit::Exit;
-use crate::external;
-use crate::input::InputArgs;
-use crate::report::ReportArgs;
-use anyhow::{Result, bail};
+use crate::input::{Input, InputArgs};
+use crate::report::{Report, ReportArgs};
+use crate::{external, output, progress};
+use anyhow::Result;
+use lock2race_typesys::analyse;
+
+const EXAMPLES: &str = "\
+Examples:
+  lock2race check main.c util.c -I include -- -std=gnu11
+  lock2race check -p build --write-baseline lock2race-baseline.json
+  lock2race check -p build --baseline lock2race-baseline.json
+  lock2race check -p build --format html --output deadlocks.html
+  lock2race check lib.c --entry db_get --entry db_put";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
+    /// Print what the analysis sees instead of a report
+    #[arg(long, value_enum, value_name = "WHAT", conflicts_with_all = ["format", "output"])]
+    pub dump: Option<Dump>,
+
     #[command(flatten)]
     pub external: external::Args,
 
@@ -18,6 +33,26 @@ pub struct Args {
     pub report: ReportArgs,
 }
 
-pub fn run(_args: &Args) -> Result<Exit> {
-    bail!("`check` is not built yet")
+pub fn run(args: &Args) -> Result<Exit> {
+    let input = args.input.load()?;
+    if let Some(what) = args.dump {
+        return print_dump(input, what);
+    }
+    let surveys = input.each_program(|linked| {
+        let analysis = progress::phase("analysing", || analyse(&linked.program, &input.options));
+        Ok(input.survey(&linked.program, &analysis))
+    })?;
+    args.report.finish(Report::new(surveys), &input.paths)
+}
+
+fn print_dump(mut input: Input, what: Dump) -> Result<Exit> {
+    input.options.record_effects = true;
+    input.each_program(|linked| {
+        let program = &linked.program;
+        output::print(output::printable(&match what {
+            Dump::Ir => format!("{program:#?}"),
+            Dump::Effects => dump::effects(program, &analyse(program, &input.options)),
+        }))
+    })?;
+    Ok(Exit::Success)
 }

@@ -46,6 +46,9 @@ pub struct Cli {
 
     #[command(flatten)]
     pub instrument: instrument::Args,
+
+    #[command(flatten)]
+    pub config: crate::config::Choice,
 }
 
 #[derive(Subcommand)]

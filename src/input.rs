@@ -1,7 +1,17 @@
 //! The input of a command: which files, how to compile them, and what the user says about them.
 
-use anyhow::Result;
-use lock2race_typesys::Options;
+use crate::config::{self, Config};
+use crate::report::Survey;
+use crate::{progress, stored};
+use anyhow::{Result, bail};
+use lock2race_frontend::{
+    Database, Error, Linked, LoadOptions, Overrides, Progress, Project, default_cache_directory,
+};
+use lock2race_ir::{Location, Program, Unanalysed};
+use lock2race_typesys::{Analysis, Assumption, Options};
+use rayon::iter::Either;
+use rayon::prelude::*;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 /// The options of every command that reads a program.
@@ -31,6 +41,10 @@ pub struct InputArgs {
     /// A function that any number of threads may run; may be repeated
     #[arg(long = "entry", value_name = "NAME")]
     pub entries: Vec<String>,
+
+    /// Ask this SMT solver about the paths that cheap reasoning leaves
+    #[arg(long, value_enum, value_name = "NAME")]
+    pub solver: Option<crate::solver::Name>,
 
     /// Read and write no cache
     #[arg(long)]
@@ -62,8 +76,113 @@ impl InputArgs {
         }
     }
 
-    /// The settings of the analysis.
+    /// The settings of the analysis, from `lock2race.toml` and the command line.
     pub fn options(&self) -> Result<Options> {
-        Ok(Options { entries: self.entries.clone(), ..Options::default() })
+        let mut options = config::find(self.paths())?.options();
+        options.entries.extend(self.entries.iter().cloned());
+        options.solver = self.solver.map(crate::solver::Name::find).transpose()?;
+        Ok(options)
     }
+
+    /// The compile commands of the input.
+    pub fn read_database(&self) -> Result<Database> {
+        let overrides = Overrides { compiler: self.cc.clone(), flags: self.compiler_flags() };
+        Ok(match &self.database {
+            Some(path) => Database::read(path, &overrides)?,
+            None => Database::from_files(&self.files, &overrides)?,
+        })
+    }
+
+    /// Reads the configuration and every C file.
+    pub fn load(&self) -> Result<Input> {
+        let mut database = self.read_database()?;
+        let mut paths = self.paths();
+        paths.extend(self.database.iter().map(|folder| folder.join("compile_commands.json")));
+        paths.extend(database.commands.iter().map(|command| command.path()));
+        let config = config::find(&paths)?;
+        paths.extend(config.path.clone());
+        let options = self.options()?;
+
+        let cache = default_cache_directory().filter(|_| !self.no_cache);
+        let advance = |step: Progress<'_>| progress::advance(step.done, step.total);
+        let settings = LoadOptions { cache: cache.as_deref(), progress: Some(&advance) };
+        let read = |database: &_| progress::phase("reading", || Project::load(database, &settings));
+        let mut unreadable = Vec::new();
+        let project = read(&database).or_else(|error| {
+            unreadable = drop_unreadable_excluded(&mut database, config);
+            let may_work = !unreadable.is_empty() && !database.commands.is_empty();
+            if may_work { read(&database) } else { Err(error) }
+        })?;
+        Ok(Input { options, config, paths, database, project, unreadable })
+    }
+}
+
+/// C input that has been read and not yet linked.
+pub struct Input {
+    pub options: Options,
+    pub config: &'static Config,
+    /// The files that must not be overwritten.
+    pub paths: Vec<PathBuf>,
+    pub database: Database,
+    pub project: Project,
+    /// Excluded files that could not be read, and why.
+    unreadable: Vec<(PathBuf, Error)>,
+}
+
+impl Input {
+    /// Links the programs one at a time and hands each to `work`.
+    pub fn each_program<T>(&self, mut work: impl FnMut(Linked) -> Result<T>) -> Result<Vec<T>> {
+        let mut missing: BTreeSet<_> = self.options.entries.iter().collect();
+        let mut programs = self.project.programs();
+        let mut results = Vec::new();
+        while let Some(linked) = progress::phase("linking", || programs.next()) {
+            let mut linked = linked?;
+            missing.retain(|name| linked.program.function_named(name).is_none());
+            if let Some(name) = missing.first().filter(|_| programs.len() == 0) {
+                self.refuse_entry(name, &linked.program)?;
+            }
+            for (file, error) in &self.unreadable {
+                let file = linked.program.files.push(file.display().to_string());
+                let location = Location { file, line: 0, column: 0 };
+                linked.program.unanalysed.push(Unanalysed { location, reason: error.to_string() });
+            }
+            results.push(work(linked)?);
+        }
+        Ok(results)
+    }
+
+    /// [`Survey::new`], with the database's entries that are not C among the assumptions.
+    pub fn survey(&self, program: &Program, analysis: &Analysis) -> Survey {
+        let mut survey = Survey::new(program, analysis);
+        survey.assumptions.extend(self.project.skipped.iter().map(|entry| Assumption {
+            kind: "not-c".to_owned(),
+            detail: config::shorten(entry.file.clone()).display().to_string(),
+        }));
+        survey
+    }
+
+    /// A misspelt entry would leave code unchecked.
+    fn refuse_entry(&self, name: &str, program: &Program) -> Result<()> {
+        let source = match self.config.entries.iter().find(|entry| entry.text == name) {
+            Some(entry) => format!("{}:{}", self.config.file_name(), entry.line),
+            None => "--entry".to_owned(),
+        };
+        let defined = program.functions.iter().filter(|function| function.body.is_some());
+        let hint = stored::nearest(name, defined.map(|function| function.name.as_str()))
+            .map_or_else(String::new, |nearest| format!("; did you mean `{nearest}`?"));
+        bail!("{source}: the input defines no function `{name}`{hint}")
+    }
+}
+
+/// Excluded files are analysed like any other, unless they cannot be preprocessed.
+fn drop_unreadable_excluded(database: &mut Database, config: &Config) -> Vec<(PathBuf, Error)> {
+    let commands = std::mem::take(&mut database.commands).into_par_iter();
+    let (readable, unreadable) = commands.partition_map(|command| {
+        match config.excludes(&command.path()).then(|| command.preprocess()) {
+            Some(Err(error)) => Either::Right((config::shorten(command.path()), error)),
+            _ => Either::Left(command),
+        }
+    });
+    database.commands = readable;
+    unreadable
 }

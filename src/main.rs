@@ -3,7 +3,9 @@
 mod avoid;
 mod check;
 mod cli;
+mod config;
 mod confirm;
+mod dump;
 mod exit;
 mod external;
 mod extract;
@@ -14,6 +16,8 @@ mod output;
 mod progress;
 mod races;
 mod report;
+mod solver;
+mod stored;
 mod teach;
 
 use anyhow::{Context, Result};
@@ -30,6 +34,7 @@ fn main() -> ExitCode {
         output::error(format_args!("internal fault, which is a bug in lock2race: {panic}"));
     }));
     let cli = Cli::read();
+    cli.config.apply();
     progress::start(cli.timings);
     // Unwinding lets temporary files and child processes be cleaned up.
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run_on_pool(cli)));

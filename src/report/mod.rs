@@ -3,7 +3,9 @@
 //! A command makes a [`Survey`] of each program, overwrites the [`Outcome`] of the cycles that it
 //! has judged, merges them with [`Report::new`], and ends with [`ReportArgs::finish`].
 
+mod human;
 mod model;
+mod sources;
 mod survey;
 pub mod words;
 
@@ -49,7 +51,13 @@ impl ReportArgs {
     /// for above the first.
     pub fn finish(&self, mut report: Report, inputs: &[PathBuf]) -> Result<Exit> {
         report.settle();
-        let text = serde_json::to_string_pretty(&report)? + "\n";
+        let colour = self.output.is_none() && output::wants_colour();
+        let text = match self.format {
+            Format::Human => {
+                human::render(&report, &mut Default::default(), self.show_refuted, colour)?
+            }
+            _ => serde_json::to_string_pretty(&report)? + "\n",
+        };
         match &self.output {
             Some(path) => {
                 output::refuse_inputs(path, inputs)?;

@@ -22,12 +22,21 @@ pub struct Report {
     /// The external race checker whose evidence was used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub checker: Option<Checker>,
+    /// Baseline entries, comments and settings that no longer match anything.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stale: Vec<Remark>,
     /// Remarks that change no verdict.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
     /// The lock graph, as (held, wanted).
     #[serde(skip)]
     pub edges: BTreeSet<(String, String)>,
+    /// The names of all locks.
+    #[serde(skip)]
+    pub locks: BTreeSet<String>,
+    /// The files that define functions.
+    #[serde(skip)]
+    pub files: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,6 +62,9 @@ pub struct Finding {
     /// One whole witness.
     pub steps: Vec<Step>,
     pub other_steps: Vec<Step>,
+    /// When a baseline or a comment covers only part of the finding, the steps that it leaves.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub new_steps: Vec<Step>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
 }
@@ -138,6 +150,14 @@ pub struct Unanalysed {
     pub reason: String,
 }
 
+/// A warning about a line of a file. `line` is 0 when it is about the whole file.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Remark {
+    pub file: String,
+    pub line: u32,
+    pub message: String,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stats {
     pub files: usize,
@@ -193,6 +213,11 @@ impl Finding {
     pub fn all_steps(&self) -> impl Iterator<Item = &Step> {
         self.steps.iter().chain(&self.other_steps)
     }
+
+    /// The one place that stands for this finding: what is new about it, if anything is.
+    pub fn place(&self) -> Option<&Frame> {
+        self.new_steps.iter().chain(&self.steps).find_map(Step::place)
+    }
 }
 
 impl Step {
@@ -203,5 +228,38 @@ impl Step {
             (None, Some(holds)) if self.ends_at.is_empty() => &holds.at,
             _ => &self.ends_at,
         }
+    }
+
+    /// The stacks of `holds` and of [`Step::stack`], without the callers that they share. Each
+    /// then ends in the function that puts the two in order, whatever wrappers it calls.
+    pub fn own_stacks(&self) -> (&[Frame], &[Frame]) {
+        let held = self.holds.as_ref().map_or(&[][..], |holds| &holds.at);
+        let wanted = self.stack();
+        if held.is_empty() {
+            return (held, wanted);
+        }
+        let shared = held.iter().rev().zip(wanted.iter().rev()).take_while(|(a, b)| a == b).count();
+        // One call site may take both locks in turn. Its callers then tell them apart no better.
+        let shared = shared.min(held.len().min(wanted.len()).saturating_sub(1));
+        (&held[..held.len() - shared], &wanted[..wanted.len() - shared])
+    }
+
+    /// The one place that stands for this step.
+    pub fn place(&self) -> Option<&Frame> {
+        match self.own_stacks() {
+            ([], wanted) => wanted.first(),
+            (_, wanted) => wanted.last(),
+        }
+    }
+
+    /// The names of what is held and of what is wanted.
+    pub fn edge(&self) -> (Option<&str>, Option<&str>) {
+        (self.holds.as_ref().map(|held| &*held.lock), self.wants.as_ref().map(|want| &*want.lock))
+    }
+}
+
+impl std::fmt::Display for Frame {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}:{}:{}", self.file, self.line, self.column)
     }
 }

@@ -12,6 +12,9 @@ pub struct Survey {
     /// In the order of [`Analysis::cycles`].
     pub cycles: Vec<Candidate>,
     pub edges: BTreeSet<(String, String)>,
+    pub locks: BTreeSet<String>,
+    /// The files that define functions.
+    pub files: BTreeSet<String>,
     pub assumptions: Vec<Assumption>,
     pub unanalysed: Vec<Unanalysed>,
     pub stats: Stats,
@@ -46,13 +49,17 @@ impl Survey {
         let unanalysed = program.unanalysed.iter().chain(&analysis.unanalysed);
         let edges: BTreeSet<_> =
             analysis.edges.iter().map(|&(held, wanted)| (name(held), name(wanted))).collect();
+        let defined = || program.functions.iter().filter(|function| function.body.is_some());
+        let files: BTreeSet<_> = defined().map(|function| function.location.file).collect();
         Self {
+            locks: analysis.locks.iter().map(|lock| lock.name.clone()).collect(),
+            files: files.into_iter().map(|file| program.files[file].clone()).collect(),
             cycles: analysis.cycles.iter().map(|c| Candidate::new(program, analysis, c)).collect(),
             assumptions: analysis.assumptions.clone(),
             unanalysed: unanalysed.map(|item| Unanalysed::new(program, item)).collect(),
             stats: Stats {
                 files: program.units.len(),
-                functions: program.functions.iter().filter(|f| f.body.is_some()).count(),
+                functions: defined().count(),
                 locks: analysis.locks.len(),
                 edges: edges.len(),
                 cycles: analysis.cycles.len(),
@@ -158,7 +165,10 @@ impl Report {
             stats: Stats::default(),
             checker: None,
             notes: Vec::new(),
+            stale: Vec::new(),
             edges: BTreeSet::new(),
+            locks: BTreeSet::new(),
+            files: BTreeSet::new(),
         };
         let mut groups = BTreeMap::<_, Vec<Candidate>>::new();
         for survey in surveys {
@@ -167,6 +177,8 @@ impl Report {
             report.stats.locks += survey.stats.locks;
             report.stats.cycles += survey.stats.cycles;
             report.edges.extend(survey.edges);
+            report.locks.extend(survey.locks);
+            report.files.extend(survey.files);
             report.assumptions.extend(survey.assumptions);
             report.unanalysed.extend(survey.unanalysed);
             for cycle in survey.cycles {
@@ -223,6 +235,7 @@ impl Report {
             locks,
             other_steps: others.into_iter().filter(|step| !steps.contains(step)).collect(),
             steps,
+            new_steps: Vec::new(),
             notes: Vec::new(),
         });
     }

@@ -1,6 +1,7 @@
 //! The wording that all formats share.
 
-use lock2race_typesys::CycleKind;
+use super::{Confidence, Finding, Report, Status, Step, Suppressed, SuppressedBy, Verdict};
+use lock2race_typesys::{CycleKind, Reason};
 
 /// The kind as the JSON report spells it.
 pub fn kind(kind: CycleKind) -> &'static str {
@@ -11,5 +12,131 @@ pub fn kind(kind: CycleKind) -> &'static str {
         CycleKind::Leak => "leak",
         CycleKind::Wait => "wait",
         CycleKind::DeclaredOrder => "declared-order",
+    }
+}
+
+pub fn verdict(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Free => "free",
+        Verdict::Accepted => "accepted",
+        Verdict::Deadlock => "deadlock",
+        Verdict::Unknown => "unknown",
+    }
+}
+
+/// What is wrong, in one line.
+pub fn headline(finding: &Finding) -> String {
+    let locks = list(&finding.locks);
+    match (finding.kind, finding.locks.len()) {
+        (CycleKind::Order, 1) => format!("two locks of {locks} are taken in opposite orders"),
+        (CycleKind::Order, 2) => format!("{locks} are taken in opposite orders"),
+        (CycleKind::Order, _) => format!("{locks} are taken in a cycle"),
+        (CycleKind::Relock, _) => format!("a thread that holds {locks} takes it again"),
+        (CycleKind::Join, _) => format!("a join closes a cycle through {locks}"),
+        (CycleKind::Leak, _) => format!("a thread ends holding {locks}, which another wants"),
+        (CycleKind::Wait, _) => format!("a wait blocks its own signaller, through {locks}"),
+        (CycleKind::DeclaredOrder, _) => format!("{locks} are taken against the declared order"),
+    }
+}
+
+pub fn step(step: &Step) -> String {
+    let action = match step.edge() {
+        (Some(held), Some(wanted)) if is_own_promise(step) => {
+            format!("keeps `{held}` waiting while it wants `{wanted}`")
+        }
+        (Some(held), Some(wanted)) => format!("holds `{held}` and wants `{wanted}`"),
+        (Some(held), None) => format!("ends holding `{held}`"),
+        (None, Some(wanted)) => format!("wants `{wanted}`"),
+        (None, None) => "takes part".to_owned(),
+    };
+    format!("thread `{}` {action}", step.thread)
+}
+
+/// A thread's own end and a signal that it is yet to give are held from the start, at no place.
+fn is_own_promise(step: &Step) -> bool {
+    step.holds.as_ref().is_some_and(|held| held.at.is_empty() && is_event(&held.lock))
+}
+
+/// Whether `lock` names a thread's end or a condition.
+pub fn is_event(lock: &str) -> bool {
+    lock.starts_with("thread ") || lock.starts_with("condition ")
+}
+
+/// How sure a finding is.
+pub fn standing(finding: &Finding) -> String {
+    match (finding.status, finding.confidence, &finding.guess) {
+        (Status::Confirmed, ..) => "confirmed: it was seen to happen".to_owned(),
+        (_, Confidence::High, _) => "high confidence".to_owned(),
+        (_, Confidence::Low, Some(guess)) => format!("low confidence: {guess}"),
+        (_, Confidence::Low, None) => "low confidence".to_owned(),
+    }
+}
+
+/// Why a cycle cannot close: the JSON report's word, then what it means.
+pub fn reason(reason: Reason) -> (&'static str, &'static str) {
+    match reason {
+        Reason::CommonLock => ("common-lock", "two of its steps hold a lock in common"),
+        Reason::ThreadOrder => ("thread-order", "thread creation or a join keeps its steps apart"),
+        Reason::SingleThread => ("single-thread", "one thread would be in two steps at once"),
+        Reason::Ordered => ("ordered", "the locks are taken in order of address, index or key"),
+        Reason::Infeasible => ("infeasible", "the conditions on its paths cannot all hold"),
+        Reason::NoRace => ("no-race", "the race checker finds no race between its markers"),
+    }
+}
+
+pub fn suppression(suppressed: &Suppressed) -> String {
+    let by = match suppressed.by {
+        SuppressedBy::Baseline => "the baseline",
+        SuppressedBy::Comment => "a comment",
+        SuppressedBy::Exclude => "an excluded path",
+        SuppressedBy::MinConfidence => "--min-confidence",
+        SuppressedBy::FailOn => "--fail-on",
+    };
+    let why = suppressed.justification.as_ref().map(|why| format!(": {why}"));
+    format!("set aside by {by}{}", why.unwrap_or_default())
+}
+
+/// What follows the verdict on a report's last line.
+pub fn summary(report: &Report) -> String {
+    let mut parts = vec![match report.verdict {
+        Verdict::Free if report.assumptions.is_empty() => "no schedule can deadlock".to_owned(),
+        Verdict::Free => "no schedule can deadlock, given the assumptions".to_owned(),
+        Verdict::Accepted => "no new finding".to_owned(),
+        Verdict::Deadlock => count(report.findings.len(), "finding"),
+        Verdict::Unknown => "no finding, but no proof".to_owned(),
+    }];
+    if !report.suppressed.is_empty() {
+        parts.push(format!("{} set aside", report.suppressed.len()));
+    }
+    if !report.refuted.is_empty() {
+        parts.push(format!("{} refuted", count(report.refuted.len(), "cycle")));
+    }
+    if !report.unanalysed.is_empty() {
+        parts.push(format!("{} not analysed", count(report.unanalysed.len(), "place")));
+    }
+    let stats = report.stats;
+    let sizes = [(stats.files, "file"), (stats.functions, "function"), (stats.locks, "lock")];
+    format!("{} ({})", parts.join(", "), sizes.map(|(n, noun)| count(n, noun)).join(", "))
+}
+
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// `file:line`, or as much of it as is known.
+pub fn place(file: &str, line: u32) -> String {
+    if line == 0 { file.to_owned() } else { format!("{file}:{line}") }
+}
+
+/// "`a`, `b` and `c`", cut short when there are many.
+pub fn list(names: &[String]) -> String {
+    const SHOWN: usize = 6;
+    let mut items: Vec<_> = names.iter().take(SHOWN).map(|name| format!("`{name}`")).collect();
+    if names.len() > SHOWN {
+        items.push(format!("{} more", names.len() - SHOWN));
+    }
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
     }
 }
