@@ -34,6 +34,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    args.report.validate(&args.input.paths())?;
     let input = args.input.load()?;
     if let Some(what) = args.dump {
         return print_dump(input, what);

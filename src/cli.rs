@@ -1,6 +1,6 @@
 //! The command line. Each command's own options are in its module.
 
-use crate::{avoid, check, confirm, extract, instrument, map, races, teach};
+use crate::{avoid, check, confirm, extract, instrument, manual, map, order, races, teach};
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -67,6 +67,13 @@ pub enum Command {
     Teach(teach::Args),
     /// Do the work of one file, for a build engine to spread and cache
     Extract(extract::Args),
+    /// Print the lock order that the program keeps today, for lock2race.toml
+    Order(order::Args),
+    /// Print a script that completes this command in a shell
+    Completions(manual::CompletionArgs),
+    /// Print the manual page
+    #[command(after_help = manual::MAN_EXAMPLES)]
+    Man,
 }
 
 impl Cli {

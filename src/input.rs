@@ -1,8 +1,8 @@
 //! The input of a command: which files, how to compile them, and what the user says about them.
 
 use crate::config::{self, Config};
-use crate::report::Survey;
-use crate::{progress, stored};
+use crate::report::{Survey, words};
+use crate::{output, progress, stored};
 use anyhow::{Result, bail};
 use lock2race_frontend::{
     Database, Error, Linked, LoadOptions, Overrides, Progress, Project, default_cache_directory,
@@ -133,11 +133,14 @@ impl Input {
     /// Links the programs one at a time and hands each to `work`.
     pub fn each_program<T>(&self, mut work: impl FnMut(Linked) -> Result<T>) -> Result<Vec<T>> {
         let mut missing: BTreeSet<_> = self.options.entries.iter().collect();
+        let mut unused_models: Vec<_> = self.config.models.iter().map(|(name, _)| name).collect();
         let mut programs = self.project.programs();
         let mut results = Vec::new();
         while let Some(linked) = progress::phase("linking", || programs.next()) {
             let mut linked = linked?;
             missing.retain(|name| linked.program.function_named(name).is_none());
+            unused_models
+                .retain(|name| linked.program.functions.iter().all(|f| f.name != name.text));
             if let Some(name) = missing.first().filter(|_| programs.len() == 0) {
                 self.refuse_entry(name, &linked.program)?;
             }
@@ -147,6 +150,10 @@ impl Input {
                 linked.program.unanalysed.push(Unanalysed { location, reason: error.to_string() });
             }
             results.push(work(linked)?);
+        }
+        for name in unused_models {
+            let text = format!("the input has no function `{}`, so its model is unused", name.text);
+            output::warning(words::at(&self.config.file_name(), name.line, &text));
         }
         Ok(results)
     }
@@ -168,8 +175,7 @@ impl Input {
             None => "--entry".to_owned(),
         };
         let defined = program.functions.iter().filter(|function| function.body.is_some());
-        let hint = stored::nearest(name, defined.map(|function| function.name.as_str()))
-            .map_or_else(String::new, |nearest| format!("; did you mean `{nearest}`?"));
+        let hint = stored::suggestion(name, defined.map(|function| function.name.as_str()));
         bail!("{source}: the input defines no function `{name}`{hint}")
     }
 }

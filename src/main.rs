@@ -11,7 +11,9 @@ mod external;
 mod extract;
 mod input;
 mod instrument;
+mod manual;
 mod map;
+mod order;
 mod output;
 mod progress;
 mod races;
@@ -75,5 +77,8 @@ fn run(cli: Cli) -> Result<Exit> {
         Some(Command::Avoid(args)) => avoid::run(&args),
         Some(Command::Teach(args)) => teach::run(&args),
         Some(Command::Extract(args)) => extract::run(&args),
+        Some(Command::Order(args)) => order::run(&args),
+        Some(Command::Completions(args)) => manual::completions(&args),
+        Some(Command::Man) => manual::man(),
     }
 }

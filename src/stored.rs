@@ -48,3 +48,9 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     let likeness = |other: &&str| strsim::jaro_winkler(&word.to_lowercase(), &other.to_lowercase());
     known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
+
+/// "; did you mean ...?", if one of `known` is close to `word`.
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let close = nearest(word, known).filter(|other| strsim::jaro_winkler(word, other) > 0.75);
+    close.map_or_else(String::new, |other| format!("; did you mean `{other}`?"))
+}

@@ -3,7 +3,7 @@
 use crate::exit::Exit;
 use lock2race_typesys::{Assumption, CycleKind, Reason};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The version of the JSON report.
 pub const SCHEMA: u32 = 1;
@@ -187,6 +187,19 @@ impl Report {
         };
     }
 
+    pub fn assumptions_by_kind(&self) -> BTreeMap<&str, Vec<&str>> {
+        let mut kinds = BTreeMap::<_, Vec<_>>::new();
+        for Assumption { kind, detail } in &self.assumptions {
+            kinds.entry(kind.as_str()).or_default().push(detail.as_str());
+        }
+        kinds
+    }
+
+    /// The findings that stand, then those that are set aside.
+    pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().chain(self.suppressed.iter().map(|item| &item.finding))
+    }
+
     /// Moves the findings that `chosen` picks to `suppressed`.
     pub fn set_aside(&mut self, by: SuppressedBy, mut chosen: impl FnMut(&Finding) -> bool) {
         let taken = self.findings.extract_if(.., |finding| chosen(finding));
@@ -214,6 +227,21 @@ impl Finding {
         self.steps.iter().chain(&self.other_steps)
     }
 
+    /// The steps to show in full, which are the witness and the first new places; then one step
+    /// for each further place.
+    pub fn main_and_other_steps(&self) -> (Vec<&Step>, Vec<&Step>) {
+        const NEW_PLACES_IN_FULL: usize = 5;
+        let mut main: Vec<_> = self.steps.iter().collect();
+        let mut seen: BTreeSet<_> = main.iter().map(|step| (step.place(), step.edge())).collect();
+        let further = self.new_steps.iter().chain(&self.other_steps);
+        let mut others: Vec<_> =
+            further.filter(|step| seen.insert((step.place(), step.edge()))).collect();
+        let first = others.iter().take(NEW_PLACES_IN_FULL);
+        let new = first.take_while(|step| self.new_steps.contains(step)).count();
+        main.extend(others.drain(..new));
+        (main, others)
+    }
+
     /// The one place that stands for this finding: what is new about it, if anything is.
     pub fn place(&self) -> Option<&Frame> {
         self.new_steps.iter().chain(&self.steps).find_map(Step::place)
@@ -230,11 +258,15 @@ impl Step {
         }
     }
 
-    /// The stacks of `holds` and of [`Step::stack`], without the callers that they share. Each
+    /// The calls that lead to where the held lock was taken.
+    pub fn held_stack(&self) -> &[Frame] {
+        self.holds.as_ref().map_or(&[], |holds| &holds.at)
+    }
+
+    /// [`Step::held_stack`] and [`Step::stack`], without the callers that they share. Each
     /// then ends in the function that puts the two in order, whatever wrappers it calls.
     pub fn own_stacks(&self) -> (&[Frame], &[Frame]) {
-        let held = self.holds.as_ref().map_or(&[][..], |holds| &holds.at);
-        let wanted = self.stack();
+        let (held, wanted) = (self.held_stack(), self.stack());
         if held.is_empty() {
             return (held, wanted);
         }

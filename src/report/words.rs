@@ -1,6 +1,8 @@
 //! The wording that all formats share.
 
-use super::{Confidence, Finding, Report, Status, Step, Suppressed, SuppressedBy, Verdict};
+use super::{
+    Confidence, Finding, Refuted, Report, Status, Step, Suppressed, SuppressedBy, Verdict,
+};
 use lock2race_typesys::{CycleKind, Reason};
 
 /// The kind as the JSON report spells it.
@@ -52,13 +54,38 @@ pub fn step(step: &Step) -> String {
     format!("thread `{}` {action}", step.thread)
 }
 
+pub fn located_step(step: &Step) -> String {
+    let place = step.place().map(|frame| format!(" at {frame} in {}", frame.function));
+    self::step(step) + &place.unwrap_or_default()
+}
+
+/// What happens at the innermost frames of [`Step::held_stack`] and of [`Step::stack`].
+pub fn actions(step: &Step) -> (String, String) {
+    let (held, wanted) = step.edge();
+    (
+        format!("takes `{}`", held.unwrap_or_default()),
+        wanted.map_or("ends".to_owned(), |lock| format!("blocks on `{lock}`")),
+    )
+}
+
+/// A whole finding as lines of plain text.
+pub fn account(finding: &Finding) -> String {
+    let mut lines = vec![format!("{} ({}).", headline(finding), standing(finding))];
+    for step in finding.main_and_other_steps().0 {
+        let mark = if finding.new_steps.contains(step) { "new: " } else { "" };
+        lines.push(format!("- {mark}{}", located_step(step)));
+    }
+    lines.extend(finding.notes.iter().cloned());
+    lines.join("\n")
+}
+
 /// A thread's own end and a signal that it is yet to give are held from the start, at no place.
 fn is_own_promise(step: &Step) -> bool {
     step.holds.as_ref().is_some_and(|held| held.at.is_empty() && is_event(&held.lock))
 }
 
 /// Whether `lock` names a thread's end or a condition.
-pub fn is_event(lock: &str) -> bool {
+fn is_event(lock: &str) -> bool {
     lock.starts_with("thread ") || lock.starts_with("condition ")
 }
 
@@ -82,6 +109,11 @@ pub fn reason(reason: Reason) -> (&'static str, &'static str) {
         Reason::Infeasible => ("infeasible", "the conditions on its paths cannot all hold"),
         Reason::NoRace => ("no-race", "the race checker finds no race between its markers"),
     }
+}
+
+pub fn refutation(refuted: &Refuted) -> String {
+    let (kind, locks) = (kind(refuted.kind), list(&refuted.locks));
+    format!("the {kind} cycle through {locks} cannot close: {}", reason(refuted.reason).1)
 }
 
 pub fn suppression(suppressed: &Suppressed) -> String {
@@ -123,9 +155,13 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// `file:line`, or as much of it as is known.
-pub fn place(file: &str, line: u32) -> String {
-    if line == 0 { file.to_owned() } else { format!("{file}:{line}") }
+/// `text` behind `file:line`, or behind as much of that as is known.
+pub fn at(file: &str, line: u32, text: &str) -> String {
+    match (file, line) {
+        ("", _) => text.to_owned(),
+        (_, 0) => format!("{file}: {text}"),
+        _ => format!("{file}:{line}: {text}"),
+    }
 }
 
 /// "`a`, `b` and `c`", cut short when there are many.

@@ -1,14 +1,14 @@
 //! The report for a terminal.
 
-use super::sources::Sources;
-use super::{Confidence, Finding, Frame, Refuted, Report, Step, Verdict, words};
 use crate::output::printable;
+use crate::report::sources::Sources;
+use crate::report::{Confidence, Finding, Frame, Refuted, Report, Step, Verdict, words};
 use anyhow::Result;
 use codespan_reporting::diagnostic::{Diagnostic, Label, LabelStyle, Severity};
 use codespan_reporting::files::{Files, SimpleFiles};
 use codespan_reporting::term::termcolor::{Buffer, Color, ColorSpec, WriteColor};
 use codespan_reporting::term::{self, Config};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::Write;
 
 /// Longer lists end in a count. The JSON report has them whole.
@@ -55,17 +55,12 @@ impl Page<'_> {
         let tag = format!("{word}[{}]", words::kind(finding.kind));
         self.line(colour, &tag, &words::headline(finding))?;
         let is_new = |step: &Step| finding.new_steps.contains(step);
-        let new_elsewhere = finding.new_steps.iter().filter(|step| !finding.steps.contains(step));
-        let shown: Vec<_> = finding.steps.iter().chain(new_elsewhere.take(SHOWN_ITEMS)).collect();
+        let (shown, others) = finding.main_and_other_steps();
         for step in &shown {
             self.step(step, severity, if is_new(step) { "new: " } else { "" })?;
         }
-        let mut seen: BTreeSet<_> = shown.iter().map(|step| (step.place(), step.edge())).collect();
-        let others: Vec<_> = (finding.other_steps.iter())
-            .filter(|step| seen.insert((step.place(), step.edge())))
-            .collect();
         for step in others.iter().take(SHOWN_ITEMS) {
-            self.detail(&format!("also {}", located(step)))?;
+            self.detail(&format!("also {}", words::located_step(step)))?;
         }
         if others.len() > SHOWN_ITEMS {
             self.detail(&format!(
@@ -81,21 +76,15 @@ impl Page<'_> {
     }
 
     fn refuted(&mut self, refuted: &Refuted) -> Result<()> {
-        let (word, meaning) = words::reason(refuted.reason);
-        let (kind, locks) = (words::kind(refuted.kind), words::list(&refuted.locks));
-        let text = format!("the {kind} cycle through {locks} cannot close: {meaning}");
-        self.line(Color::Green, &format!("refuted[{word}]"), &text)?;
+        let tag = format!("refuted[{}]", words::reason(refuted.reason).0);
+        self.line(Color::Green, &tag, &words::refutation(refuted))?;
         for step in &refuted.steps {
-            self.detail(&located(step))?;
+            self.detail(&words::located_step(step))?;
         }
         Ok(writeln!(self.out)?)
     }
 
     fn remarks(&mut self, report: &Report) -> Result<()> {
-        let at = |file: &str, line, text: &str| match file {
-            "" => text.to_owned(),
-            _ => format!("{}: {text}", words::place(file, line)),
-        };
         for item in report.suppressed.iter().take(SHOWN_ITEMS) {
             let (finding, how) = (&item.finding, words::suppression(item));
             let text = format!("{} (id {}), {how}", words::headline(finding), finding.id);
@@ -104,11 +93,7 @@ impl Page<'_> {
         if let Some(rest @ 1..) = report.suppressed.len().checked_sub(SHOWN_ITEMS) {
             self.line(Color::Cyan, "suppressed", &format!("{rest} more; see --format json"))?;
         }
-        let mut assumptions = BTreeMap::<_, Vec<_>>::new();
-        for assumption in &report.assumptions {
-            assumptions.entry(&assumption.kind).or_default().push(assumption.detail.as_str());
-        }
-        for (kind, details) in assumptions {
+        for (kind, details) in report.assumptions_by_kind() {
             let mut text = details[..details.len().min(SHOWN_ITEMS)].join(", ");
             if details.len() > SHOWN_ITEMS {
                 text += &format!(" and {} more", details.len() - SHOWN_ITEMS);
@@ -123,19 +108,21 @@ impl Page<'_> {
             self.line(Color::Cyan, "note", note)?;
         }
         for stale in &report.stale {
-            self.line(Color::Yellow, "stale", &at(&stale.file, stale.line, &stale.message))?;
+            self.line(Color::Yellow, "stale", &words::at(&stale.file, stale.line, &stale.message))?;
         }
         for item in &report.unanalysed {
-            self.line(Color::Yellow, "unanalysed", &at(&item.file, item.line, &item.reason))?;
+            self.line(
+                Color::Yellow,
+                "unanalysed",
+                &words::at(&item.file, item.line, &item.reason),
+            )?;
         }
         Ok(())
     }
 
     /// The source of one step, then the calls that lead there.
     fn step(&mut self, step: &Step, severity: Severity, prefix: &str) -> Result<()> {
-        let (held, wanted) = step.edge();
-        let takes = format!("takes `{}`", held.unwrap_or_default());
-        let blocks = wanted.map_or("ends".to_owned(), |lock| format!("blocks on `{lock}`"));
+        let (takes, blocks) = words::actions(step);
         let marks = [
             (LabelStyle::Primary, step.place(), blocks.as_str()),
             (LabelStyle::Secondary, step.own_stacks().0.last(), takes.as_str()),
@@ -154,8 +141,7 @@ impl Page<'_> {
                 None => all_quoted = false,
             }
         }
-        let held_at = step.holds.as_ref().map_or(&[][..], |holds| &holds.at);
-        for (action, stack) in [(&takes, held_at), (&blocks, step.stack())] {
+        for (action, stack) in [(&takes, step.held_stack()), (&blocks, step.stack())] {
             if stack.len() > usize::from(all_quoted) {
                 diagnostic.notes.push(printable(&format!("{action} {}", calls(stack))));
             }
@@ -196,11 +182,6 @@ impl Page<'_> {
     fn detail(&mut self, text: &str) -> Result<()> {
         Ok(writeln!(self.out, "  = {}", printable(text).replace('\n', "\n    "))?)
     }
-}
-
-fn located(step: &Step) -> String {
-    let place = step.place().map(|frame| format!(" at {frame} in {}", frame.function));
-    words::step(step) + &place.unwrap_or_default()
 }
 
 /// A stack, innermost first, without its middle if it is very deep.
