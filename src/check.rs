@@ -3,8 +3,8 @@
 use crate::dump::{self, Dump};
 use crate::exit::Exit;
 use crate::input::{Input, InputArgs};
-use crate::report::{Report, ReportArgs};
-use crate::{external, output, progress};
+use crate::report::ReportArgs;
+use crate::{external, output};
 use anyhow::Result;
 use lock2race_typesys::analyse;
 
@@ -35,15 +35,12 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit> {
     args.report.validate(&args.input.paths())?;
+    let runner = args.external.find()?;
     let input = args.input.load()?;
     if let Some(what) = args.dump {
         return print_dump(input, what);
     }
-    let surveys = input.each_program(|linked| {
-        let analysis = progress::phase("analysing", || analyse(&linked.program, &input.options));
-        Ok(input.survey(&linked.program, &analysis))
-    })?;
-    args.report.finish(Report::new(surveys), &input.paths)
+    args.report.finish(args.external.report(&input, runner)?, &input.paths)
 }
 
 fn print_dump(mut input: Input, what: Dump) -> Result<Exit> {

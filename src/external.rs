@@ -1,5 +1,144 @@
-//! The part of `check` that runs an external race checker.
+//! The part of `check` that picks the race checker, and runs an external one.
+
+use crate::input::Input;
+use crate::instrument::{self, Planned};
+use crate::map::{Judged, Unjudged};
+use crate::report::{Checker, Report};
+use crate::{output, progress};
+use anyhow::{Context, Result, bail};
+use lock2race_checkers::{External, Job, Runner};
+use lock2race_frontend::Linked;
+use lock2race_transform::{Encoding, Layout, Names, Output};
+use lock2race_typesys::analyse;
+use std::fs;
+use std::path::Path;
+use std::time::Duration;
 
 #[derive(clap::Args)]
 #[group(id = "external")]
-pub struct Args {}
+#[command(next_help_heading = "Race checker")]
+pub struct Args {
+    /// The race checker. An external one judges what the built-in one leaves
+    #[arg(long, value_enum, default_value_t = Name::Builtin)]
+    checker: Name,
+
+    /// How cycles become races
+    #[arg(long, default_value_t, value_parser = instrument::encodings())]
+    pub encoding: Encoding,
+
+    /// Let the external checker judge every cycle
+    #[arg(long)]
+    no_prune: bool,
+
+    /// One more argument for the external checker; may be repeated
+    #[arg(long = "checker-arg", value_name = "ARG", allow_hyphen_values = true)]
+    checker_arguments: Vec<String>,
+
+    /// Stop the external checker after this long, on each program
+    #[arg(long, value_name = "SECONDS", default_value_t = 120)]
+    checker_timeout: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Name {
+    Builtin,
+    Goblint,
+    Esbmc,
+}
+
+impl Args {
+    /// The external checker that was asked for. Call it before any long work.
+    pub fn find(&self) -> Result<Option<Runner>> {
+        Ok(Some(match self.checker {
+            Name::Builtin if self.checker_arguments.is_empty() => return Ok(None),
+            Name::Builtin => bail!("--checker-arg needs --checker goblint or --checker esbmc"),
+            Name::Goblint => External::Goblint.find()?,
+            Name::Esbmc => External::Esbmc.find()?,
+        }))
+    }
+
+    /// Analyses every program of `input`, and has the cycles judged.
+    pub fn report(&self, input: &Input, runner: Option<Runner>) -> Result<Report> {
+        let Some(runner) = runner else {
+            return Ok(Report::new(input.each_program(|linked| {
+                let analysis =
+                    progress::phase("analysing", || analyse(&linked.program, &input.options));
+                Ok(instrument::survey(input, &linked, &analysis, self.encoding))
+            })?));
+        };
+        let mut all = Judged::default();
+        for judged in input.each_program(|linked| self.judge(input, linked, &runner))? {
+            all.surveys.extend(judged.surveys);
+            all.notes.extend(judged.notes);
+        }
+        all.notes.dedup();
+        let mut report = Report::new(all.surveys);
+        report.notes.extend(all.notes);
+        let name = runner.checker().name().to_owned();
+        report.checker = Some(Checker { name, version: runner.version() });
+        Ok(report)
+    }
+
+    fn judge(&self, input: &Input, linked: Linked, runner: &Runner) -> Result<Judged> {
+        let program = [Planned::new(linked, input, self.encoding, !self.no_prune)];
+        let [Planned { linked, analysis, plan }] = &program;
+        if plan.variable_count() == 0 {
+            return Ok(Judged {
+                surveys: vec![instrument::survey(input, linked, analysis, self.encoding)],
+                notes: vec![format!("no cycle was left for {} to judge", runner.checker().name())],
+            });
+        }
+        let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+        let layout = match linked.commands.len() {
+            1 => Layout::File(folder.path().join("out.c")),
+            _ => Layout::Folder(folder.path().join("out")),
+        };
+        let (rewritten, map) = instrument::rewrite(&program, input, self.encoding, layout, false)?;
+        let job = self.job(runner.checker(), &program[0], rewritten, folder.path())?;
+        let limit = Duration::from_secs(self.checker_timeout.into());
+        let mut evidence = progress::phase("checking", || {
+            runner.run(&job, folder.path(), limit, &Names::is_race_variable)
+        });
+        if map.foreign_variable(&evidence).is_some() {
+            evidence.silence = lock2race_checkers::Silence::Broken(
+                "its report is about another output".to_owned(),
+            );
+        }
+        let unjudged = if self.no_prune { Unjudged::Undecided } else { Unjudged::Finding };
+        Ok(map.judge(&[evidence], unjudged))
+    }
+
+    /// Writes the program into `folder`, and says how the checker is to read it.
+    fn job(
+        &self,
+        checker: External,
+        program: &Planned,
+        mut rewritten: Output,
+        folder: &Path,
+    ) -> Result<Job> {
+        for file in &mut rewritten.files {
+            // With optimisation, glibc's headers have code that Goblint cannot read.
+            file.command.flags.retain(|flag| !flag.starts_with("-O"));
+            fs::create_dir_all(file.command.file.parent().unwrap_or(folder))?;
+            output::write_file(&file.command.file, &file.bytes)?;
+        }
+        let database = folder.join("compile_commands.json");
+        output::write_file(&database, rewritten.database())?;
+        let mut job = instrument::goblint_job(program, database);
+        if checker == External::Esbmc {
+            job.inputs = rewritten.files.iter().map(|file| file.command.file.clone()).collect();
+            for flag in rewritten
+                .files
+                .iter()
+                .flat_map(|file| instrument::preprocessor_flags(&file.command))
+            {
+                if ["-I", "-D"].iter().any(|kind| flag.starts_with(kind))
+                    && !job.preprocessor_flags.contains(&flag)
+                {
+                    job.preprocessor_flags.push(flag);
+                }
+            }
+        }
+        Ok(Job { extra: self.checker_arguments.clone(), ..job })
+    }
+}

@@ -62,7 +62,10 @@ fn damaged_programs_parse_or_have_an_error_in_their_text() {
         let mut text = generate(seed);
         let start = random.below(text.len());
         let end = text.len().min(start + random.below(6));
-        text.replace_range(start..end, random.pick::<&str>(&["", ";", "(", "é", " in ", ".", " 1 ", "!"]));
+        text.replace_range(
+            start..end,
+            random.pick::<&str>(&["", ";", "(", "é", " in ", ".", " 1 ", "!"]),
+        );
         if let Err(error) = Program::parse("test.lk", &text) {
             assert!(text.get(error.range.clone()).is_some(), "{error:?} in\n{text}");
             refused += 1;

@@ -150,6 +150,12 @@ impl Rewriter {
         Ok(uses.and_then(|uses| uses.declared).is_some_and(|declared| declared < start))
     }
 
+    /// Whether a call is written at `site`, so that it can take hooks.
+    pub fn has_call(&self, linked: &Linked, site: Site) -> Result<bool, Error> {
+        let text = self.units[self.unit_of(linked, site.function)].text()?;
+        Ok(CallEdit::new(text, &linked.program, site).is_some())
+    }
+
     /// Adds a hook to the call at `place`; false if none is written there, as for a `return` or a
     /// cleanup attribute. Hooks on one call add up, but a later `Redirect` replaces an earlier.
     pub fn hook(&mut self, linked: &Linked, place: Place, hook: Hook) -> Result<bool, Error> {

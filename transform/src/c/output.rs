@@ -186,13 +186,18 @@ impl Finishing<'_> {
         if self.is_single {
             let text = unit.text()?;
             for (name, declaration) in &self.support.fallbacks {
-                if text.uses(name.as_bytes()).is_none() {
+                // The program may have wrapped the function in a macro.
+                tail.extend(["#undef ", name, "\n"]);
+                if text.uses(name.as_bytes()).and_then(|uses| uses.declared).is_none() {
                     tail.extend([declaration, "\n"]);
                 }
             }
             tail.push_str(&self.support.definitions);
         }
         tail.push_str(&unit.epilogue);
+        if path.extension().is_some_and(|extension| extension == "i") {
+            tail = without_directives(&tail);
+        }
         // The blank line ends a last line that has no end, or that ends in a backslash.
         let mut bytes = [head.as_bytes(), &body, b"\n\n"].concat();
         if !tail.is_empty() {
@@ -211,12 +216,15 @@ impl Output {
         let mut contents: Vec<_> =
             self.files.iter().map(|file| (file.command.file.clone(), file.bytes.clone())).collect();
         if let Layout::Folder(folder) = &self.layout {
-            let entries: Vec<_> =
-                self.files.iter().map(|file| database_entry(&file.command)).collect();
-            let database = format!("{:#}\n", serde_json::Value::Array(entries));
-            contents.push((folder.join("compile_commands.json"), database.into_bytes()));
+            contents.push((folder.join("compile_commands.json"), self.database().into_bytes()));
         }
         contents
+    }
+
+    /// The text of a compilation database of the files.
+    pub fn database(&self) -> String {
+        let entries = self.files.iter().map(|file| database_entry(&file.command));
+        format!("{:#}\n", serde_json::Value::from_iter(entries))
     }
 }
 
@@ -227,6 +235,22 @@ fn database_entry(command: &CompileCommand) -> serde_json::Value {
     let object = object.to_string_lossy();
     arguments.extend(["-c", &file, "-o", &object]);
     serde_json::json!({ "directory": command.directory.to_string_lossy(), "file": file, "arguments": arguments })
+}
+
+/// Support code as it is when no macro is defined, for a file that no preprocessor will see.
+fn without_directives(text: &str) -> String {
+    let mut is_kept = true;
+    let mut keeps = |line: &&str| {
+        match line.split_whitespace().next() {
+            Some("#ifdef") => is_kept = false,
+            Some("#else") => is_kept = !is_kept,
+            Some("#endif") => is_kept = true,
+            Some("#ifndef" | "#undef") => {}
+            _ => return is_kept,
+        }
+        false
+    };
+    text.split_inclusive('\n').filter(|line| keeps(line)).collect()
 }
 
 fn numbered(file: &Path) -> String {

@@ -1,0 +1,123 @@
+//! Where Goblint misses races without a warning, so that its silence there proves nothing.
+
+use lock2race_ir::{Call, FunctionId, Instruction, Operand, Program, Site, Type, TypeId};
+use lock2race_typesys::{Activation, Analysis, Cycle, LockKind, Transfer};
+
+/// The library functions whose callbacks Goblint runs on the spot, as the library does.
+const CALLING_BACK: &[&str] = &["pthread_once", "qsort", "bsearch"];
+const LOCK_TYPES: &[&str] = &["pthread_mutex_t", "pthread_rwlock_t"];
+
+/// For each cycle of `analysis`, why Goblint could miss its races, if it could.
+///
+/// `is_driven` tells whether the output's own `main` calls an entry.
+pub fn goblint_blind_spots(
+    program: &Program,
+    analysis: &Analysis,
+    is_driven: impl Fn(FunctionId) -> bool,
+) -> Vec<Option<&'static str>> {
+    let everywhere = false_gate(program, analysis).or_else(|| {
+        (is_called(program, "pthread_cancel")).then_some("it does not model cancellation")
+    });
+    let mut unseen = vec![None; analysis.activations.len()];
+    let mut pending = Vec::new();
+    for (id, activation) in analysis.activations.iter_enumerated() {
+        let is_entry = analysis.entries.contains(&activation.function);
+        let is_driven = is_entry && !analysis.has_main && is_driven(activation.function);
+        pending.extend(unseen_root(program, activation, is_driven).map(|why| (id, why)));
+        for &(site, transfer, callee) in &activation.calls {
+            pending.extend(unseen_call(program, site, transfer).map(|why| (callee, why)));
+        }
+    }
+    while let Some((id, why)) = pending.pop() {
+        if unseen[id.index()].is_none() {
+            unseen[id.index()] = Some(why);
+            pending.extend(analysis.activations[id].calls.iter().map(|call| (call.2, why)));
+        }
+    }
+    let of_cycle = |cycle: &Cycle| {
+        let mut points = cycle.steps.iter().flat_map(|&step| &analysis.steps[step].points);
+        points.find_map(|&point| unseen[analysis.points[point].activation.index()])
+    };
+    analysis.cycles.iter().map(|cycle| everywhere.or_else(|| of_cycle(cycle))).collect()
+}
+
+/// Why Goblint may take a lock for a common one that is not.
+fn false_gate(program: &Program, analysis: &Analysis) -> Option<&'static str> {
+    let is_cleanup = |call: &Call| {
+        is_implicit(call) && !matches!(callee_name(program, call), Some("free" | "fclose"))
+    };
+    if calls(program).any(is_cleanup) {
+        return Some("it ignores cleanup attributes");
+    }
+    let others = program.functions.iter().filter(|function| function.name != "main");
+    let locals = others.flat_map(|function| &function.body).flat_map(|body| &body.locals);
+    let thread_locals = program.globals.iter().filter(|global| global.thread_local);
+    let mut types = locals.map(|local| local.ty).chain(thread_locals.map(|global| global.ty));
+    // A spin lock is an `int`, so only the analysis can tell that there are several.
+    let many = analysis.locks.iter().any(|lock| lock.many && lock.kind == LockKind::Mutex);
+    (types.any(|ty| holds_lock(program, ty)) || (many && is_called(program, "pthread_spin_lock")))
+        .then_some("it takes the locks that threads each have for themselves for one lock")
+}
+
+fn unseen_root(
+    program: &Program,
+    activation: &Activation,
+    is_driven: bool,
+) -> Option<&'static str> {
+    let function = &program.functions[activation.function];
+    if function.destructor.is_some() {
+        return Some("it takes destructors for dead code");
+    }
+    let is_started = function.name == "main" || function.constructor.is_some() || is_driven;
+    (activation.is_root && !is_started)
+        .then_some("it does not run code that is entered from outside")
+}
+
+fn unseen_call(program: &Program, site: Site, transfer: Transfer) -> Option<&'static str> {
+    let is_seen = match (program.call_at(site), transfer) {
+        (None, _) => false,
+        (Some(call), _) if is_implicit(call) => false,
+        (Some(call), Transfer::Indirect) => {
+            callee_name(program, call).is_none_or(|name| CALLING_BACK.contains(&name))
+        }
+        (Some(_), _) => true,
+    };
+    (!is_seen).then_some("it does not run handlers where the library runs them")
+}
+
+fn holds_lock(program: &Program, ty: TypeId) -> bool {
+    match program.types[ty] {
+        Type::Array { element, .. } => holds_lock(program, element),
+        Type::Record(record) => {
+            let record = &program.types.records[record];
+            LOCK_TYPES.contains(&record.name.as_str())
+                || record.fields.iter().any(|field| holds_lock(program, field.ty))
+        }
+        _ => false,
+    }
+}
+
+/// Whether a cleanup attribute makes the call.
+fn is_implicit(call: &Call) -> bool {
+    call.span.start == call.span.end
+}
+
+fn is_called(program: &Program, name: &str) -> bool {
+    calls(program).any(|call| callee_name(program, call) == Some(name))
+}
+
+fn callee_name<'a>(program: &'a Program, call: &Call) -> Option<&'a str> {
+    match call.callee {
+        Operand::Function(function) => Some(&program.functions[function].name),
+        _ => None,
+    }
+}
+
+fn calls(program: &Program) -> impl Iterator<Item = &Call> {
+    let bodies = program.functions.iter().flat_map(|function| &function.body);
+    let instructions = bodies.flat_map(|body| &body.blocks).flat_map(|block| &block.instructions);
+    instructions.filter_map(|instruction| match instruction {
+        Instruction::Call(call) => Some(&**call),
+        _ => None,
+    })
+}
