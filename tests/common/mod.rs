@@ -153,7 +153,8 @@ impl Case {
     pub fn all(prefix: &str) -> Vec<Self> {
         let list = |folder: &Path| fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
         let root = repository("tests/cases");
-        let paths: BTreeSet<_> = list(&root).filter(|p| p.is_dir()).flat_map(|p| list(&p)).collect();
+        let paths: BTreeSet<_> =
+            list(&root).filter(|p| p.is_dir()).flat_map(|p| list(&p)).collect();
         let cases: Vec<_> = paths
             .into_iter()
             .map(|path| (path.strip_prefix(&root).unwrap().display().to_string(), path))
@@ -166,7 +167,8 @@ impl Case {
 
     fn read(name: String, path: PathBuf) -> Self {
         let text = fs::read_to_string(&path).unwrap();
-        let label = text.strip_prefix("// expect: ").and_then(|rest| rest.split_whitespace().next());
+        let label =
+            text.strip_prefix("// expect: ").and_then(|rest| rest.split_whitespace().next());
         let marked = (1..).zip(text.lines()).filter(|(_, line)| line.contains("// SLP"));
         Self {
             expected: label.unwrap_or_else(|| panic!("{name} has no label")).to_owned(),

@@ -1,0 +1,47 @@
+# As github-actions.yml, but Goblint judges the cycles that the built-in checker leaves.
+# Goblint is far slower, so this job runs at night.
+name: Deadlocks with Goblint
+on:
+  workflow_dispatch:
+  schedule:
+    - cron: "17 3 * * *"
+
+jobs:
+  lock2race:
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    permissions:
+      contents: read
+    env:
+      LOCK2RACE_GIT: ${{ vars.LOCK2RACE_GIT }}
+      GOBLINT_IMAGE: ghcr.io/goblint/analyzer:latest
+    steps:
+      - uses: actions/checkout@v4
+
+      - name: Install
+        run: |
+          sudo apt-get update
+          sudo apt-get install -y bear # and what your build needs
+          rustup update stable
+          cargo +stable install --locked --git "$LOCK2RACE_GIT"
+
+      - name: Put Goblint's published image on PATH
+        run: |
+          docker pull "$GOBLINT_IMAGE"
+          mkdir -p "$RUNNER_TEMP/bin"
+          cat > "$RUNNER_TEMP/bin/goblint" <<'SCRIPT'
+          #!/bin/sh
+          exec docker run --rm --user "$(id -u):$(id -g)" --workdir "$PWD" \
+            --volume /tmp:/tmp --volume "$GITHUB_WORKSPACE:$GITHUB_WORKSPACE" \
+            --entrypoint goblint "$GOBLINT_IMAGE" "$@"
+          SCRIPT
+          chmod +x "$RUNNER_TEMP/bin/goblint"
+          echo "$RUNNER_TEMP/bin" >> "$GITHUB_PATH"
+
+      - name: Make the compilation database
+        run: |
+          bear -- make # after your ./configure, if there is one
+
+      - name: Check
+        run: |
+          lock2race check -p . --checker goblint --baseline lock2race-baseline.json --format github

@@ -1,0 +1,89 @@
+//! The options that change how a run goes, and what it tells about itself.
+
+use crate::common::{BINARY, Project, Run};
+use crate::programs::*;
+use std::os::unix::fs::PermissionsExt;
+
+#[test]
+fn every_format_gives_the_same_bytes_at_any_jobs() {
+    let project = project(&[INVERSION[0], INVERSION[1], "x: both(b, c)", "y: both(c, a)"]);
+    for format in ["human", "json", "sarif", "github", "html", "dot"] {
+        let report = |more: &[&str]| {
+            let run = project.run(&[&["check", "in.c", "--format", format], more].concat());
+            assert_eq!(run.stderr, "");
+            run.exits(1).stdout
+        };
+        assert_eq!(report(&["--jobs", "1"]), report(&["--jobs", "4", "--no-cache"]));
+    }
+}
+
+#[test]
+fn timings_go_to_standard_error() {
+    let run = example().run(&["check", "cache.c", "--timings", "--format", "json"]);
+    assert_has(&run.stderr, &["reading", "linking", "analysing", "reporting", "total"]);
+    assert_eq!(run.report()["verdict"], "deadlock");
+}
+
+#[test]
+fn dumps_show_the_program_and_its_effects() {
+    let dump = |what| example().run(&["check", "cache.c", "--dump", what]).exits(0).stdout;
+    assert_has(&dump("ir"), &["reporter", "stats_lock"]);
+    assert_has(
+        &dump("effects"),
+        &["cache.c:11:5: lookup: lock {stats_lock} holding {cache_lock: 1}"],
+    );
+}
+
+#[test]
+#[ignore = "needs script, from util-linux"]
+fn colour_is_for_terminals_whose_user_wants_it() {
+    let project = example();
+    let on_terminal = |no_color| {
+        let mut command = project.command("script");
+        command.args(["-qec", "\"$L2R\" check cache.c 2>/dev/null", "/dev/null"]);
+        command.envs([("L2R", BINARY), ("TERM", "xterm"), ("NO_COLOR", no_color)]);
+        Run::of(&mut command).exits(1).stdout
+    };
+    assert!(on_terminal("").contains('\x1b'));
+    assert!(!on_terminal("1").contains('\x1b'));
+    assert!(!project.run(&["check", "cache.c"]).stdout.contains('\x1b'));
+}
+
+/// No two of these paths' conditions contradict each other in a way that intervals would show.
+fn arithmetic(second_condition: &str) -> Project {
+    let project = project(&[
+        "one: if (x + y > 10u && x < 100u && y < 100u) { both(a, b); }",
+        &format!("two: if ({second_condition}) {{ both(b, a); }}"),
+    ]);
+    let text =
+        project.read("in.c").replace("static void take", "static unsigned x, y; static void take");
+    let main = "int main(int argc, char **argv) { x = argc; y = argv[0][0];";
+    project.write("in.c", text.replace("int main(void) {", main));
+    project
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn z3_refutes_what_arithmetic_rules_out() {
+    let project = arithmetic("x < 3u && y < 3u");
+    assert_eq!(project.check(&["in.c"])["verdict"], "deadlock");
+    let report = project.check(&["in.c", "--solver", "z3"]);
+    assert_eq!(report["refuted"][0]["reason"], "infeasible");
+    let near_miss = arithmetic("x < 7u && y < 7u").check(&["in.c", "--solver", "z3"]);
+    assert_eq!(near_miss["verdict"], "deadlock");
+}
+
+#[test]
+fn a_missing_or_failing_solver_refutes_nothing() {
+    let project = arithmetic("x < 3u && y < 3u");
+    let with_path = |path: String| {
+        Run::of(project.command(BINARY).args(["check", "in.c", "--solver", "z3"]).env("PATH", path))
+    };
+    let folder = project.root().display();
+    with_path(folder.to_string()).refuses(&["no `z3` on PATH"]);
+
+    project.write("z3", "#!/bin/sh\necho unsat\nexit 1\n");
+    std::fs::set_permissions(project.path("z3"), PermissionsExt::from_mode(0o755)).unwrap();
+    let run = with_path(format!("{folder}:{}", std::env::var("PATH").unwrap())).exits(1);
+    assert_has(&run.stderr, &["z3 failed"]);
+}
