@@ -38,7 +38,7 @@ pub fn man() -> Result<Exit> {
     let mut command = Cli::command().disable_help_subcommand(true);
     let subcommands: Vec<_> = command.get_subcommands().cloned().collect();
     command.build();
-    let man = Man::new(command.clone());
+    let man = Man::new(command.clone()).date("\"\"").manual("User commands");
     let mut bytes = Vec::new();
     man.render_title(&mut bytes)?;
     man.render_name_section(&mut bytes)?;
