@@ -35,6 +35,9 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit> {
     args.report.validate(&args.input.paths())?;
+    if let Some(path) = args.input.calculus_file() {
+        return crate::lk::check(path, args);
+    }
     let runner = args.external.find()?;
     let input = args.input.load()?;
     if let Some(what) = args.dump {

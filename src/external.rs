@@ -47,6 +47,10 @@ enum Name {
 }
 
 impl Args {
+    pub fn is_builtin(&self) -> bool {
+        self.checker == Name::Builtin && self.checker_arguments.is_empty()
+    }
+
     /// The external checker that was asked for. Call it before any long work.
     pub fn find(&self) -> Result<Option<Runner>> {
         Ok(Some(match self.checker {

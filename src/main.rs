@@ -11,6 +11,7 @@ mod external;
 mod extract;
 mod input;
 mod instrument;
+mod lk;
 mod manual;
 mod map;
 mod order;

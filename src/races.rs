@@ -73,6 +73,9 @@ struct Document<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    if let Some(path) = args.input.calculus_file() {
+        return crate::lk::races(path, args);
+    }
     let input = args.input.load()?;
     let mut races = Races::default();
     input.each_program(|linked| {

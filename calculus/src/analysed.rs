@@ -19,10 +19,10 @@ pub struct Analysed<'a> {
 
 impl<'a> Analysed<'a> {
     /// With `broken`, this and all that is made from it go without that rule.
-    pub fn new(program: &'a Program, options: &Options, broken: Option<Rule>) -> Self {
+    pub fn new(program: &'a Program, broken: Option<Rule>) -> Self {
         let lowered = lower::lower(program, Settings { broken, probes: false });
         let mut analysis =
-            analyse(&lowered.ir, &Options { record_effects: true, ..options.clone() });
+            analyse(&lowered.ir, &Options { record_effects: true, ..Options::default() });
         match broken {
             Some(Rule::NewLock) => analysis.cycles.retain(|cycle| {
                 let mut steps = cycle.steps.iter().map(|&step| &analysis.steps[step]);

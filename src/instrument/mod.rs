@@ -3,7 +3,7 @@
 mod planned;
 mod summary;
 
-pub use planned::{Planned, goblint_job, preprocessor_flags, rewrite, survey};
+pub use planned::{Planned, goblint_job, judged, preprocessor_flags, rewrite, survey};
 
 use crate::exit::Exit;
 use crate::input::InputArgs;
@@ -49,6 +49,9 @@ pub fn encodings() -> impl TypedValueParser<Value = Encoding> {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    if let Some(path) = args.input.calculus_file() {
+        return crate::lk::instrument(path, args);
+    }
     let input = args.input.load()?;
     let programs =
         input.each_program(|linked| Ok(Planned::new(linked, &input, args.encoding, args.prune)))?;

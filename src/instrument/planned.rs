@@ -33,9 +33,12 @@ impl Planned {
     }
 }
 
-/// Gives each cycle the outcome that the built-in checker finds under `encoding`.
 pub fn survey(input: &Input, linked: &Linked, analysis: &Analysis, encoding: Encoding) -> Survey {
-    let mut survey = input.survey(&linked.program, analysis);
+    judged(input.survey(&linked.program, analysis), analysis, encoding)
+}
+
+/// Gives each cycle the outcome that the built-in checker finds under `encoding`.
+pub fn judged(mut survey: Survey, analysis: &Analysis, encoding: Encoding) -> Survey {
     for (candidate, cycle) in survey.cycles.iter_mut().zip(&analysis.cycles) {
         let reason = judge(cycle, &encoding.rivals(cycle));
         candidate.outcome = reason.map_or(Outcome::Possible, Outcome::Refuted);

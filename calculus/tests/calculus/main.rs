@@ -7,7 +7,6 @@ mod statements;
 mod syntax;
 
 use lock2race_calculus::{Analysed, Bound, Exploration, Program, Rule, Study};
-use lock2race_typesys::Options;
 use std::rc::Rc;
 
 fn parse(text: &str) -> Rc<Program> {
@@ -15,7 +14,7 @@ fn parse(text: &str) -> Rc<Program> {
 }
 
 fn study(program: &Rc<Program>, broken: Option<Rule>, bound: Bound) -> Study<'_> {
-    let analysed = Analysed::new(program, &Options::default(), broken);
+    let analysed = Analysed::new(program, broken);
     Study::new(analysed, Exploration::new(Rc::clone(program), bound))
 }
 
