@@ -29,6 +29,8 @@ pub(crate) struct Types {
     nodes: IndexVec<NodeId, TypeId>,
     binders: IndexVec<BinderId, TypeId>,
     shared: IndexVec<SharedId, TypeId>,
+    /// Conditionals with a branch whose type is not known yet.
+    undecided: Vec<NodeId>,
 }
 
 /// How many levels of a function type are printed.
@@ -46,6 +48,7 @@ impl Types {
             })
             .collect();
         types.visit(tree, tree.root())?;
+        types.decide_conditionals(tree)?;
         tree.nodes.indices().try_for_each(|node| types.check_operands(tree, node))?;
         Ok(types)
     }
@@ -121,15 +124,43 @@ impl Types {
             }
             Kind::If => {
                 self.require_all(tree, &children[..1], Type::Bool)?;
-                // With one branch of type Unit, the other's result is thrown away.
-                if children[1..].iter().all(|&branch| self[self.nodes[branch]] != Type::Unit) {
-                    self.require(tree, children[2], self.nodes[children[1]])?;
-                    return Ok(self.nodes[children[1]]);
+                if children[1..].iter().any(|&branch| self[self.nodes[branch]] == Type::Open) {
+                    self.undecided.push(node);
+                } else {
+                    self.join_branches(tree, node)?;
                 }
-                Type::Unit
+                return Ok(self.nodes[node]);
             }
         };
         Ok(self.add(ty))
+    }
+
+    /// With one branch of type `Unit`, the other's result is thrown away.
+    fn drops_result(&self, tree: &Tree, conditional: NodeId) -> bool {
+        let mut parts = tree[conditional].children[1..].iter().chain([&conditional]);
+        parts.any(|&part| self[self.nodes[part]] == Type::Unit)
+    }
+
+    fn join_branches(&mut self, tree: &Tree, conditional: NodeId) -> Result<(), Error> {
+        let result = self.nodes[conditional];
+        if self.drops_result(tree, conditional) {
+            self.nodes[conditional] = self.add(Type::Unit);
+            return self.require(tree, conditional, result);
+        }
+        tree[conditional].children[1..].iter().try_for_each(|&to| self.require(tree, to, result))
+    }
+
+    /// Those that drop their result go first, since they may show that others do.
+    fn decide_conditionals(&mut self, tree: &Tree) -> Result<(), Error> {
+        let mut pending = std::mem::take(&mut self.undecided);
+        loop {
+            let dropping: Vec<_> =
+                pending.extract_if(.., |node| self.drops_result(tree, *node)).collect();
+            if dropping.is_empty() {
+                return pending.into_iter().try_for_each(|node| self.join_branches(tree, node));
+            }
+            dropping.into_iter().try_for_each(|node| self.join_branches(tree, node))?;
+        }
     }
 
     fn apply(&mut self, tree: &Tree, node: NodeId) -> Result<TypeId, Error> {
@@ -154,11 +185,11 @@ impl Types {
 
     /// The checks that need the finished types.
     fn check_operands(&self, tree: &Tree, node: NodeId) -> Result<(), Error> {
-        let Some(&operand) = tree[node].children.first() else { return Ok(()) };
+        let operand = tree[node].children.first().copied().unwrap_or(node);
         let ty = &self[self.nodes[operand]];
         let is_value = matches!(tree[operand].kind, Kind::Variable(_) | Kind::Function { .. });
         let problem = match (&tree[node].kind, ty) {
-            (Kind::Write(_), Type::Unit | Type::Lock | Type::Function(..)) => {
+            (Kind::Read(_) | Kind::Write(_), Type::Unit | Type::Lock | Type::Function(..)) => {
                 "a shared variable holds an `Int` or a `Bool`"
             }
             (Kind::Compare(_), Type::Unit | Type::Function(..)) => {

@@ -1,5 +1,6 @@
 //! The explorer, on programs whose behaviour is plain to see.
 
+use crate::generator::generate;
 use crate::{PHILOSOPHERS, parse};
 use lock2race_calculus::{Bound, Exploration};
 
@@ -93,4 +94,16 @@ fn says_which_bound_it_has_reached() {
         let exploration = Exploration::new(parse(text), Bound { configurations: 500, threads: 4 });
         assert!(exploration.cut_short().unwrap().contains(words), "{text}");
     }
+}
+
+#[test]
+fn generated_programs_vary_and_never_get_stuck() {
+    let bound = Bound { configurations: 2000, threads: 6 };
+    let mut deadlocks = 0;
+    for text in (0..200).map(generate) {
+        let exploration = Exploration::new(parse(&text), bound);
+        assert!(exploration.stuck().is_none(), "{text}");
+        deadlocks += usize::from(exploration.deadlock().is_some());
+    }
+    assert!((40..160).contains(&deadlocks), "{deadlocks} deadlock");
 }

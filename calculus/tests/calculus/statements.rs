@@ -63,7 +63,6 @@ fn fault_of_the_tool(study: &Study, reduction: &mut Reduction) -> Option<String>
     let deadlocks = study.exploration.deadlock().is_some();
     Some(match missed {
         _ if !analysis.unanalysed.is_empty() => format!("{:?}", analysis.unanalysed),
-        _ if study.exploration.stuck().is_some() => "the generator unlocks too much".into(),
         _ if deadlocks && !reports(CycleKind::Order) => "`check` misses the deadlock".into(),
         _ if study.exploration.abandoned().is_some() && !reports(CycleKind::Leak) => {
             "`check` misses the leak".into()
