@@ -10,12 +10,21 @@
 //! # Ok::<(), lock2race_frontend::Error>(())
 //! ```
 
+mod cache;
 mod error;
+mod extracted;
 mod input;
+mod link;
+mod lower;
+mod parse;
 mod project;
+mod stored;
 mod text;
+mod tree;
+mod unit;
 
 pub use error::Error;
+pub use extracted::{Extraction, Shard};
 pub use input::{CompileCommand, Database, Overrides, Skipped, read_source};
 pub use project::{Linked, LoadOptions, Progress, Project, default_cache_directory};
 pub use text::{Lexer, LineMap, Origin, Token, TokenKind};

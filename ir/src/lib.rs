@@ -100,6 +100,13 @@ pub enum Constant {
     Opaque,
 }
 
+impl Constant {
+    /// Whether it is the address of a function or variable.
+    pub fn is_address(&self) -> bool {
+        matches!(self, Self::Function(_) | Self::Address(..))
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Function {
     /// The name in the source, without a `__builtin_` prefix.

@@ -1,11 +1,16 @@
 //! From an offset in preprocessed text to the file and line that its line markers name.
 
 use super::{Lexer, Token, TokenKind};
+use lock2race_ir::{FileId, Location};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Debug)]
 pub struct LineMap {
     files: Vec<String>,
+    /// For each file, whether its first marker calls it a system header.
+    system_headers: Vec<bool>,
+    /// For each file, whether the preprocessor opened it, as against a `#line` naming it.
+    included: Vec<bool>,
     line_starts: Vec<u32>,
     markers: Vec<Marker>,
 }
@@ -45,13 +50,16 @@ impl LineMap {
     ) -> Self {
         let mut map = Self {
             files: vec![name.to_owned()],
+            system_headers: vec![false],
+            included: vec![false],
             line_starts: line_starts(text),
             markers: vec![Marker { row: 0, file: 0, line: 1, system: false }],
         };
         let mut indices = FxHashMap::default();
         let mut file = 0;
         for directive in directives {
-            let Some((line, quoted, system)) = parse_marker(directive.text(text)) else { continue };
+            let Some((line, quoted, flags)) = parse_marker(directive.text(text)) else { continue };
+            let system = flags.contains(&b'3');
             if let Some(quoted) = quoted {
                 file = *indices.entry(quoted).or_insert_with(|| {
                     let found = unquote(quoted);
@@ -59,9 +67,12 @@ impl LineMap {
                         return 0;
                     }
                     map.files.push(found);
+                    map.system_headers.push(system);
+                    map.included.push(false);
                     map.files.len() as u32 - 1
                 });
             }
+            map.included[file as usize] |= flags.contains(&b'1');
             let row = map.row_of(directive.span.end - 1) + 1;
             map.markers.push(Marker { row, file, line, system });
         }
@@ -84,6 +95,23 @@ impl LineMap {
         }
     }
 
+    /// With an index into [`Self::files`] for its file.
+    pub(crate) fn location(&self, offset: u32) -> Location {
+        let Origin { file, line, column, .. } = self.origin(offset);
+        Location { file: FileId::new(file), line, column }
+    }
+
+    pub(crate) fn is_system_header(&self, file: usize) -> bool {
+        self.system_headers[file]
+    }
+
+    /// The headers that the preprocessor read.
+    pub(crate) fn included(&self) -> impl Iterator<Item = &str> {
+        let files = self.files.iter().zip(&self.included);
+        let opened = files.filter(|(name, included)| **included && !name.starts_with('<'));
+        opened.map(|(name, _)| name.as_str())
+    }
+
     fn row_of(&self, offset: u32) -> u32 {
         self.line_starts.partition_point(|&start| start <= offset) as u32 - 1
     }
@@ -96,8 +124,8 @@ pub(crate) fn line_starts(text: &[u8]) -> Vec<u32> {
     std::iter::once(0).chain(ends.map(|at| at as u32 + 1)).collect()
 }
 
-/// `# 12 "file" 1 3` or `#line 12 "file"`: the line, the quoted name, and whether flag 3 is there.
-fn parse_marker(directive: &[u8]) -> Option<(u32, Option<&[u8]>, bool)> {
+/// `# 12 "file" 1 3` or `#line 12 "file"`: the line, the quoted name, and the flags.
+fn parse_marker(directive: &[u8]) -> Option<(u32, Option<&[u8]>, &[u8])> {
     let rest = directive[1..].trim_ascii_start();
     let rest = rest.strip_prefix(b"line").unwrap_or(rest).trim_ascii_start();
     let (digits, rest) =
@@ -105,9 +133,9 @@ fn parse_marker(directive: &[u8]) -> Option<(u32, Option<&[u8]>, bool)> {
     let line = std::str::from_utf8(digits).ok()?.parse().ok()?;
     match (memchr::memchr(b'"', rest), memchr::memrchr(b'"', rest)) {
         (Some(open), Some(close)) if open < close => {
-            Some((line, Some(&rest[open + 1..close]), rest[close..].contains(&b'3')))
+            Some((line, Some(&rest[open + 1..close]), &rest[close..]))
         }
-        _ => Some((line, None, false)),
+        _ => Some((line, None, &[])),
     }
 }
 
