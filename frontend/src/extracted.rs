@@ -42,8 +42,6 @@ pub struct Extraction {
     pub bytes: Vec<u8>,
     /// The sources and headers that were read, as absolute paths.
     pub dependencies: BTreeSet<PathBuf>,
-    /// Whether some part could not be read.
-    pub is_partial: bool,
 }
 
 impl Extraction {
@@ -64,24 +62,17 @@ impl Extraction {
         let Shard { index, count } = shard.unwrap_or(Shard { index: 1, count: 1 });
         let own = commands.into_iter().skip(index as usize - 1).step_by(count as usize);
         let commands: Vec<CompileCommand> = own.collect();
-        if let Some(path) =
-            commands.iter().map(CompileCommand::path).find(|it| it.to_str().is_none())
-        {
-            return Err(Error::Extracted { path, reason: "its path is not UTF-8".into() });
-        }
 
         let (units, headers): (Vec<_>, Vec<_>) =
             read_units(&commands, options)?.into_iter().unzip();
         let sources = commands.iter().map(CompileCommand::path);
-        let is_partial = units.iter().any(|unit: &Unit| {
-            unit.declarations.open().is_ok_and(|declared| !declared.unanalysed.is_empty())
-        });
         let (skipped, loose) = (database.skipped.clone(), database.loose);
         let shard = shard.map(|shard| (shard, identity));
         Ok(Self {
-            bytes: stored::seal(&Contents { units, skipped, loose, shard }),
+            bytes: stored::seal(&Contents { units, skipped, loose, shard }).map_err(|_| {
+                Error::Usage("a .l2r file can name only paths that are UTF-8".into())
+            })?,
             dependencies: sources.chain(headers.into_iter().flatten()).collect(),
-            is_partial,
         })
     }
 }

@@ -9,13 +9,14 @@ const MARK: &[u8; 8] = b"\x89l2r\r\n\x1a\n";
 /// Goes up with any change to the serialised types, the IR's included, or to their meaning.
 const FORMAT: u32 = 1;
 
-pub fn seal(value: &impl Serialize) -> Vec<u8> {
+/// Fails for a path that is not UTF-8.
+pub fn seal(value: &impl Serialize) -> postcard::Result<Vec<u8>> {
     let header = [&MARK[..], &FORMAT.to_le_bytes(), &[0; 8]].concat();
     let start = header.len();
-    let mut bytes = postcard::to_extend(value, header).expect("paths were checked to be UTF-8");
+    let mut bytes = postcard::to_extend(value, header)?;
     let checksum = xxh3_64(&bytes[start..]);
     bytes[start - 8..start].copy_from_slice(&checksum.to_le_bytes());
-    bytes
+    Ok(bytes)
 }
 
 /// The error says what is wrong with the file.

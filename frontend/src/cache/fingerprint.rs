@@ -68,7 +68,6 @@ impl Fingerprints {
         hasher.update(&contents(&source)?.to_le_bytes());
         let mut extensions = vec![OsStr::new("h")];
         for header in headers {
-            header.to_str()?;
             hasher.update(&self.files.get(header.as_ref(), || contents(header))?.to_le_bytes());
             let extension = header.extension().unwrap_or_default();
             if !extensions.contains(&extension) {

@@ -58,8 +58,10 @@ impl Cache {
         // The compiler may have seen other contents than were hashed.
         let changed =
             |path: &PathBuf| fingerprint::last_change(path).is_none_or(|at| at >= self.opened);
-        if !headers.iter().chain([&command.path()]).any(changed) {
-            _ = self.write(&entry, &stored::seal(&(fingerprint, headers, unit)));
+        if !headers.iter().chain([&command.path()]).any(changed)
+            && let Ok(bytes) = stored::seal(&(fingerprint, headers, unit))
+        {
+            _ = self.write(&entry, &bytes);
         }
     }
 

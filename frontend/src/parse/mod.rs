@@ -125,14 +125,19 @@ impl<'a> Parser<'a> {
 
     fn advance(&mut self) -> Token {
         let token = self.token();
-        self.position += usize::from(token.kind != T::End);
+        if token.kind != T::End {
+            self.position += 1;
+        }
         token
     }
 
     fn eat(&mut self, kind: T) -> bool {
-        let found = self.peek() == kind;
-        self.position += usize::from(found);
-        found
+        // rustc 1.95 miscompiles the shorter `position += usize::from(found)` in release builds.
+        if self.peek() != kind {
+            return false;
+        }
+        self.position += 1;
+        true
     }
 
     fn expect(&mut self, kind: T) -> Parsed<()> {
