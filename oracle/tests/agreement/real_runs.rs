@@ -1,0 +1,49 @@
+//! The oracle runs a program's meaning, and the analysis reads its text. These must agree.
+
+use lock2race_oracle::{Deadlock, Program, generate, shrink};
+use std::collections::BTreeSet;
+use std::process::Command;
+
+/// Gives each run its own dice, and ends a run that hangs with `SIGALRM`.
+const HARNESS: &str = "#include <unistd.h>
+__attribute__((constructor)) static void prepare(void) { srandom(atoi(getenv(\"SEED\"))); alarm(60); }
+";
+
+fn exits_in_every_run(program: &Program) -> bool {
+    let folder = tempfile::tempdir().unwrap();
+    let (source, binary) = (folder.path().join("program.c"), folder.path().join("program"));
+    std::fs::write(&source, program.source() + HARNESS).unwrap();
+    let strict = ["-Werror=implicit-function-declaration", "-Werror=incompatible-pointer-types"];
+    let mut cc = Command::new("cc");
+    let built =
+        cc.arg("-pthread").args(strict).arg(&source).arg("-o").arg(&binary).output().unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    (1..=4)
+        .all(|seed| Command::new(&binary).env("SEED", seed.to_string()).status().unwrap().success())
+}
+
+#[test]
+fn programs_that_cannot_hang_compile_and_exit() {
+    for (program, _) in (0..).map(generate).filter(|(_, truth)| !truth.can_hang).take(20) {
+        assert!(exits_in_every_run(&program), "{}", program.source());
+    }
+}
+
+#[test]
+fn the_generator_makes_every_kind_of_deadlock_and_harmless_inversions() {
+    use Deadlock::*;
+    let truths: Vec<_> = (0..400).map(|seed| generate(seed).1).collect();
+    let kinds: BTreeSet<_> = truths.iter().flat_map(|truth| &truth.deadlocks).copied().collect();
+    assert_eq!(kinds, [Order, Relock, Join, Leak, Wait].into());
+    assert!(truths.iter().filter(|truth| truth.has_inversion && !truth.can_hang).count() >= 30);
+}
+
+#[test]
+fn shrinking_keeps_the_deadlock_and_drops_the_rest() {
+    let mut programs = (0..).map(generate);
+    let (program, _) =
+        programs.find(|(_, truth)| truth.deadlocks.contains(&Deadlock::Order)).unwrap();
+    let small = shrink(&program, |_, truth| truth.deadlocks.contains(&Deadlock::Order));
+    assert!(small.explore().unwrap().deadlocks.contains(&Deadlock::Order));
+    assert!(small.source().len() < program.source().len());
+}
