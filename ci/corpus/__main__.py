@@ -5,13 +5,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+from .bench import bench_projects, bench_shapes
 from .fetch import fetch
+from .long_way import long_way
+from .measure import Tool
 from .plant import plant, planted_root
-from .project import HERE, CorpusError, select
+from .project import REPOSITORY, CorpusError, select
+from .survey import survey
 
 COMMANDS = {
     "fetch": "get the projects and make FOLDER/PROJECT/compile_commands.json",
-    "plant": "copy each project to FOLDER/planted/PROJECT and plant a lock inversion there",
+    "plant": "make FOLDER/planted/PROJECT, a database of the project with a lock inversion",
+    "bench": "measure time and memory: of the named projects, or of all and of generated inputs",
+    "survey": "print verdicts and triage labels, and look for each planted inversion",
+    "long-way": "instrument each planted project, compile it, and run `races` and `map`",
 }
 
 
@@ -20,25 +27,54 @@ def parse_arguments() -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        command.add_argument("folder", type=Path, help="a folder outside the repository")
-        command.add_argument("projects", nargs="*", help="all of them, if none is named")
+        command.add_argument(
+            "folder", type=Path, help="a folder outside the repository"
+        )
+        command.add_argument(
+            "projects", nargs="*", help="all of them, if none is named"
+        )
+        if name not in ("fetch", "plant"):
+            command.add_argument(
+                "--binary", type=Path, help="default: a new release build"
+            )
     return parser.parse_args()
+
+
+def release_build() -> Path:
+    target = REPOSITORY / "target"
+    subprocess.run(
+        ["cargo", "build", "--release", "--target-dir", target],
+        cwd=REPOSITORY,
+        check=True,
+    )
+    return target / "release/lock2race"
 
 
 def main() -> bool:
     arguments = parse_arguments()
     folder = arguments.folder.resolve()
-    if folder.is_relative_to(HERE.parent.parent):
-        raise CorpusError(f"{folder} is inside the repository, which holds no corpus code")
+    if folder.is_relative_to(REPOSITORY):
+        raise CorpusError(
+            f"{folder} is inside the repository, which holds no corpus code"
+        )
     projects = select(arguments.projects)
     if arguments.command == "fetch":
         folder.mkdir(parents=True, exist_ok=True)
         return fetch(folder, projects)
-    for project in projects:
-        for step in plant(folder, project.name):
-            file = planted_root(folder, project.name) / step["file"]
-            print(f"{file}: holds at line {step['holds']}, wants at line {step['wants']}")
-    return True
+    names = [project.name for project in projects]
+    if arguments.command == "plant":
+        for name in names:
+            for step in plant(folder, name):
+                file = planted_root(folder, name) / step["file"]
+                print(
+                    f"{file}: holds at line {step['holds']}, wants at line {step['wants']}"
+                )
+        return True
+    tool = Tool((arguments.binary or release_build()).resolve(), folder / "cache")
+    if arguments.command == "bench":
+        complete = bench_projects(tool, folder, names)
+        return (bool(arguments.projects) or bench_shapes(tool, folder)) and complete
+    return (survey if arguments.command == "survey" else long_way)(tool, folder, names)
 
 
 if __name__ == "__main__":

@@ -20,12 +20,25 @@ from .project import (
     write_database,
 )
 
-TOOLS = ["bear", "cmake", "dpkg-dev", "gcc", "make", "meson", "ninja-build", "pkg-config"]
+TOOLS = [
+    "bear",
+    "cmake",
+    "dpkg-dev",
+    "gcc",
+    "make",
+    "meson",
+    "ninja-build",
+    "pkg-config",
+]
 
 
 def fetch(folder: Path, projects: list[Project]) -> bool:
     """Prepares each project that `folder` lacks. True when all are ready."""
-    missing = [project for project in projects if not (folder / project.name / DATABASE).exists()]
+    missing = [
+        project
+        for project in projects
+        if not (folder / project.name / DATABASE).exists()
+    ]
     if not missing:
         return True
     install(TOOLS + [package for project in missing for package in project.needs])
@@ -42,19 +55,26 @@ def fetch(folder: Path, projects: list[Project]) -> bool:
             ready = False
             continue
         write_database(root, entries)
-        print(f"{project.name}: {len(entries)} files, {count_lines(root)} lines", flush=True)
+        print(
+            f"{project.name}: {len(entries)} files, {count_lines(root)} lines",
+            flush=True,
+        )
     return ready
 
 
 def install(packages: list[str]) -> None:
     query = ["dpkg-query", "--show", "--showformat=${Package} ${db:Status-Status}\n"]
     known = subprocess.check_output(query, text=True).splitlines()
-    if absent := sorted({name for name in packages if f"{name} installed" not in known}):
+    if absent := sorted(
+        {name for name in packages if f"{name} installed" not in known}
+    ):
         apt = ["apt-get", "-qq", "-o", "DPkg::Lock::Timeout=600"]
         if os.geteuid() != 0:
             apt.insert(0, "sudo")
         subprocess.run([*apt, "update"], check=True)
-        subprocess.run([*apt, "install", "-y", "--no-install-recommends", *absent], check=True)
+        subprocess.run(
+            [*apt, "install", "-y", "--no-install-recommends", *absent], check=True
+        )
 
 
 @functools.cache
@@ -63,14 +83,21 @@ def source_apt(state: Path, release: str) -> list[str]:
 
     Its lists are kept in `state`, so that the system's settings stay as they are.
     """
-    query = ["apt-get", "indextargets", "--format", f"$(REPO_URI) {release or '$(RELEASE)'}"]
+    query = [
+        "apt-get",
+        "indextargets",
+        "--format",
+        f"$(REPO_URI) {release or '$(RELEASE)'}",
+    ]
     query += ["Label: Debian" if release else "Origin: Debian", "Identifier: Packages"]
     found = subprocess.check_output(query, text=True)
     if not found.strip():
         raise CorpusError("apt knows no Debian mirror: run `apt-get update`, on Debian")
     (state / "lists/partial").mkdir(parents=True, exist_ok=True)
     mirrors = sorted(set(found.splitlines()))
-    (state / "sources.list").write_text("".join(f"deb-src {line} main\n" for line in mirrors))
+    (state / "sources.list").write_text(
+        "".join(f"deb-src {line} main\n" for line in mirrors)
+    )
     settings = {
         "Dir::Etc::SourceList": state / "sources.list",
         "Dir::Etc::SourceParts": "-",
@@ -88,7 +115,11 @@ def download(project: Project, root: Path, log: Path) -> None:
         return
     apt = source_apt(root.parent / f".apt{project.release}", project.release)
     with tempfile.TemporaryDirectory(dir=root.parent) as scratch:
-        run([*apt, "source", "--only-source", project.source or project.name], Path(scratch), log)
+        run(
+            [*apt, "source", "--only-source", project.source or project.name],
+            Path(scratch),
+            log,
+        )
         (tree,) = [path for path in Path(scratch).iterdir() if path.is_dir()]
         # With equal times, make does not try to remake what Debian's patches seem to outdate.
         now = time.time()
@@ -108,7 +139,10 @@ def record(project: Project, root: Path, log: Path) -> list[Entry]:
     kept = [entry for entry in entries if is_wanted(project, root, Path(entry["file"]))]
     if not kept:
         raise CorpusError("the build compiled no C file.")
-    return [Entry({**entry, "arguments": [compiler, *entry["arguments"][1:]]}) for entry in kept]
+    return [
+        Entry({**entry, "arguments": [compiler, *entry["arguments"][1:]]})
+        for entry in kept
+    ]
 
 
 def watch_build(build: str, root: Path, compiler: str, log: Path) -> list[Entry]:
@@ -145,10 +179,14 @@ def is_wanted(project: Project, root: Path, file: Path) -> bool:
     if not (file.suffix == ".c" and file.is_file() and file.is_relative_to(root)):
         return False
     relative = str(file.relative_to(root))
-    return bool(re.search(project.keep, relative)) and not re.search(project.drop, relative)
+    return bool(re.search(project.keep, relative)) and not re.search(
+        project.drop, relative
+    )
 
 
-def run(command: list[str], cwd: Path, log: Path, settings: dict[str, str] | None = None) -> None:
+def run(
+    command: list[str], cwd: Path, log: Path, settings: dict[str, str] | None = None
+) -> None:
     with log.open("a") as out:
         subprocess.run(
             command,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypedDict
 
 HERE = Path(__file__).resolve().parent
+REPOSITORY = HERE.parent.parent
 DATABASE = "compile_commands.json"
 
 
@@ -40,7 +41,9 @@ def select(names: list[str]) -> list[Project]:
     """The named projects, or all of them."""
     tables = tomllib.loads((HERE / "projects.toml").read_text())
     if unknown := [name for name in names if name not in tables]:
-        raise CorpusError(f"no project {', '.join(unknown)}; there are {', '.join(tables)}")
+        raise CorpusError(
+            f"no project {', '.join(unknown)}; there are {', '.join(tables)}"
+        )
     return [Project(name, **tables[name]) for name in names or tables]
 
 
@@ -69,3 +72,15 @@ def source_files(root: Path) -> list[Path]:
 def count_lines(root: Path) -> int:
     """The lines of the files that the database compiles, without their headers."""
     return sum(path.read_bytes().count(b"\n") for path in source_files(root))
+
+
+def without_outputs(entry: Entry) -> list[str]:
+    """The entry's command without the flags that make it write a file."""
+    kept = []
+    words = iter(entry["arguments"])
+    for word in words:
+        if word in ("-o", "-MF", "-MT", "-MQ"):
+            next(words)
+        elif word not in ("-c", "-MD", "-MMD", "-MP") and not word.startswith("-Wp,-M"):
+            kept.append(word)
+    return kept

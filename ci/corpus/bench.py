@@ -1,0 +1,156 @@
+"""The benchmark. Each figure is a ratio of two measurements that are taken side by side."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from .measure import Run, Tool, measure
+from .project import (
+    DATABASE,
+    REPOSITORY,
+    Entry,
+    count_lines,
+    read_database,
+    source_files,
+    without_outputs,
+)
+from .table import Table
+
+FILES_FOR_A_SECOND_RUN = 50
+
+
+def bench_projects(tool: Tool, folder: Path, names: list[str]) -> bool:
+    table = Table(
+        "Project",
+        "Files",
+        "Lines",
+        "`gcc`, s",
+        "Cold, s",
+        "Cold / `gcc`",
+        "Edited / cold",
+        "MB",
+    )
+
+    def row(name: str) -> list[object]:
+        root = folder / name
+        entries = read_database(root / DATABASE)
+        compiler = sum(syntax_check(entry) for entry in entries)
+        own = Tool(tool.binary, tool.cache / name)
+        shutil.rmtree(own.cache, ignore_errors=True)
+        cold = own.check("-p", root)
+        edited = (
+            ""
+            if len(entries) < FILES_FOR_A_SECOND_RUN
+            else after_edit(own, root) / cold.cpu
+        )
+        ratios = [cold.cpu / compiler, edited]
+        return [
+            len(entries),
+            count_lines(root),
+            compiler,
+            cold.cpu,
+            *ratios,
+            round(cold.megabytes),
+        ]
+
+    return table.fill(names, row)
+
+
+def bench_shapes(tool: Tool, folder: Path) -> bool:
+    """The figures that are not about one project."""
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        write = [
+            "cargo",
+            "run",
+            "-q",
+            "--release",
+            "-p",
+            "lock2race-oracle",
+            "--example",
+            "stress",
+        ]
+        subprocess.run([*write, scratch], cwd=REPOSITORY, check=True)
+        works = {
+            "SQLite as one file without includes, against `gcc`": lambda: merged(
+                tool, folder / "sqlite", scratch
+            ),
+            "A generated program ten times the size": lambda: tenfold(tool, scratch),
+            "Redis on one core against two, wall time": lambda: cores(
+                tool, folder / "redis"
+            ),
+        }
+        ratios = Table("Work", "Time ratio", "Memory ratio").fill(
+            works, lambda it: works[it]()
+        )
+        hard = sorted(path.stem for path in scratch.glob("*_*.c"))
+        table = Table(
+            "Hard input", "Verdict", "`check`, s", "MB", "Instrumenter, s", "MB"
+        )
+        return (
+            table.fill(hard, lambda it: hard_input(tool, scratch / f"{it}.c"))
+            and ratios
+        )
+
+
+def syntax_check(entry: Entry) -> float:
+    return measure(
+        [*without_outputs(entry), "-fsyntax-only"], entry["directory"], 1
+    ).cpu
+
+
+def after_edit(tool: Tool, root: Path) -> float:
+    """Adds a function to the file of median size, for the time of one run."""
+    files = sorted(source_files(root), key=lambda path: path.stat().st_size)
+    file = files[len(files) // 2]
+    original = file.read_bytes()
+    try:
+        file.write_bytes(
+            original + b"\nint added_by_the_benchmark(void) { return 1; }\n"
+        )
+        return tool.check("-p", root).cpu
+    finally:
+        file.write_bytes(original)
+
+
+def merged(tool: Tool, root: Path, scratch: Path) -> list[object]:
+    entry = read_database(root / DATABASE)[0]
+    file = scratch / "merged.c"
+    file.write_bytes(
+        measure([*without_outputs(entry), "-E", "-P"], entry["directory"]).output
+    )
+    return compare(
+        tool.check("--no-cache", file), measure(["gcc", "-fsyntax-only", file])
+    )
+
+
+def tenfold(tool: Tool, scratch: Path) -> list[object]:
+    large, small = (
+        tool.check("--no-cache", scratch / name) for name in ("large.c", "small.c")
+    )
+    return compare(large, small)
+
+
+def cores(tool: Tool, root: Path) -> list[object]:
+    one, two = (
+        tool.check("--no-cache", "--jobs", jobs, "-p", root) for jobs in ("1", "2")
+    )
+    return [one.wall / two.wall, one.megabytes / two.megabytes]
+
+
+def hard_input(tool: Tool, file: Path) -> list[object]:
+    check = tool.check("--no-cache", file)
+    rewrite = tool.run("--no-cache", file, "-o", file.with_name("out.c"))
+    verdict = f"`{check.report()['verdict']}`"
+    return [
+        verdict,
+        check.cpu,
+        round(check.megabytes),
+        rewrite.cpu,
+        round(rewrite.megabytes),
+    ]
+
+
+def compare(run: Run, base: Run) -> list[object]:
+    return [run.cpu / base.cpu, run.megabytes / base.megabytes]
