@@ -48,10 +48,10 @@ fn completions_work_in_their_shells() {
             .exits(0)
             .stdout
     };
-    let bash = "source script; COMP_WORDS=(lock2race check --write); COMP_CWORD=2; \
+    let bash = "source ./script; COMP_WORDS=(lock2race check --write); COMP_CWORD=2; \
                 _lock2race lock2race --write check; echo ${COMPREPLY[@]}";
     assert_eq!(in_shell("bash", bash), "--write-baseline\n");
-    let fish = "source script; complete -C 'lock2race check --format sa'";
+    let fish = "source ./script; complete -C 'lock2race check --format sa'";
     assert!(in_shell("fish", fish).starts_with("sarif"));
     let zsh = "autoload compinit; compinit -uD; source ./script; echo $_comps[lock2race]";
     assert_eq!(in_shell("zsh", zsh), "_lock2race\n");
