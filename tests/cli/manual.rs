@@ -66,3 +66,18 @@ fn the_readme_shows_what_the_tool_prints() {
     let fixed = repository("examples/cache_fixed.c");
     assert_eq!(Project::new().check(&[fixed.to_str().unwrap()])["verdict"], "free");
 }
+
+#[test]
+fn the_manual_links_only_to_files_that_exist() {
+    let pages = std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let mut broken = Vec::new();
+    for page in pages.filter(|page| page.is_file()).chain([repository("README.md")]) {
+        let text = String::from_utf8_lossy(&std::fs::read(&page).unwrap()).into_owned();
+        let prose: String = text.split('`').step_by(2).collect();
+        let targets = prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        let absent =
+            |target: &&str| !target.contains("://") && !page.with_file_name(target).exists();
+        broken.extend(targets.filter(absent).map(|target| format!("{page:?}: {target}")));
+    }
+    assert_eq!(broken, [""; 0]);
+}
