@@ -33,12 +33,12 @@ pub struct Args {
     pub report: ReportArgs,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(mut args: Args) -> Result<Exit> {
     args.report.validate(&args.input.paths())?;
     if let Some(path) = args.input.calculus_file() {
         return crate::lk::check(path, args);
     }
-    let runner = args.external.find()?;
+    let runner = args.external.prepare(&mut args.input)?;
     let input = args.input.load()?;
     if let Some(what) = args.dump {
         return print_dump(input, what);

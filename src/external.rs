@@ -1,6 +1,6 @@
 //! The part of `check` that picks the race checker, and runs an external one.
 
-use crate::input::Input;
+use crate::input::{Input, InputArgs};
 use crate::instrument::{self, Planned};
 use crate::map::{Judged, Unjudged};
 use crate::report::{Checker, Report};
@@ -51,14 +51,17 @@ impl Args {
         self.checker == Name::Builtin && self.checker_arguments.is_empty()
     }
 
-    /// The external checker that was asked for. Call it before any long work.
-    pub fn find(&self) -> Result<Option<Runner>> {
-        Ok(Some(match self.checker {
+    /// Finds the external checker that was asked for, and fits `input` to it.
+    pub fn prepare(&self, input: &mut InputArgs) -> Result<Option<Runner>> {
+        let runner = match self.checker {
             Name::Builtin if self.checker_arguments.is_empty() => return Ok(None),
             Name::Builtin => bail!("--checker-arg needs --checker goblint or --checker esbmc"),
             Name::Goblint => External::Goblint.find()?,
             Name::Esbmc => External::Esbmc.find()?,
-        }))
+        };
+        // glibc's fortified wrappers take no lock, and they crash Goblint.
+        input.flags.push("-U_FORTIFY_SOURCE".to_owned());
+        Ok(Some(runner))
     }
 
     /// Analyses every program of `input`, and has the cycles judged.
@@ -98,7 +101,7 @@ impl Args {
             _ => Layout::Folder(folder.path().join("out")),
         };
         let (rewritten, map) = instrument::rewrite(&program, input, self.encoding, layout, false)?;
-        let job = self.job(runner.checker(), &program[0], rewritten, folder.path())?;
+        let job = self.job(runner.checker(), &program[0], &rewritten, folder.path())?;
         let limit = Duration::from_secs(self.checker_timeout.into());
         let mut evidence = progress::phase("checking", || {
             runner.run(&job, folder.path(), limit, &Names::is_race_variable)
@@ -117,12 +120,10 @@ impl Args {
         &self,
         checker: External,
         program: &Planned,
-        mut rewritten: Output,
+        rewritten: &Output,
         folder: &Path,
     ) -> Result<Job> {
-        for file in &mut rewritten.files {
-            // With optimisation, glibc's headers have code that Goblint cannot read.
-            file.command.flags.retain(|flag| !flag.starts_with("-O"));
+        for file in &rewritten.files {
             fs::create_dir_all(file.command.file.parent().unwrap_or(folder))?;
             output::write_file(&file.command.file, &file.bytes)?;
         }

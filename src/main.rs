@@ -71,7 +71,7 @@ fn run_on_pool(cli: Cli) -> Result<Exit> {
 fn run(cli: Cli) -> Result<Exit> {
     match cli.command {
         None => instrument::run(&cli.instrument),
-        Some(Command::Check(args)) => check::run(&args),
+        Some(Command::Check(args)) => check::run(args),
         Some(Command::Races(args)) => races::run(&args),
         Some(Command::Map(args)) => map::run(&args),
         Some(Command::Confirm(args)) => confirm::run(&args),

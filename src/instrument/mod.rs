@@ -83,7 +83,15 @@ pub fn run(args: &Args) -> Result<Exit> {
         progress::phase("writing", || write(&files, &inputs, (!is_single).then_some(&target)))?;
         let mut text = summary::cycles(&map, &target, map_path.as_deref());
         if let Some(map_path) = &map_path {
-            text += &summary::next_commands(&args.input, &programs, &rewritten, &target, map_path);
+            let config = input.config.path.as_deref();
+            text += &summary::next_commands(
+                &args.input,
+                config,
+                &programs,
+                &rewritten,
+                &target,
+                map_path,
+            );
         }
         if args.diff || map_path.is_none() {
             output::note(text.trim_end());

@@ -59,12 +59,14 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
 
 pub fn next_commands(
     args: &InputArgs,
+    config: Option<&Path>,
     programs: &[Planned],
     rewritten: &Output,
     target: &Path,
     map_path: &Path,
 ) -> String {
-    let mut races: Vec<String> = Vec::new();
+    let mut races =
+        config.map_or_else(Vec::new, |path| vec!["--config".to_owned(), argument(path)]);
     races.extend(args.entries.iter().flat_map(|name| ["--entry".to_owned(), name.clone()]));
     let single = rewritten.files.first().filter(|_| matches!(rewritten.layout, Layout::File(_)));
     if single.is_some() {

@@ -3,6 +3,7 @@
 use super::{cut_short, items};
 use crate::{Evidence, Silence};
 use serde_json::Value;
+use std::collections::BTreeSet;
 
 const LOCATION: &str = "Memory location ";
 
@@ -35,8 +36,11 @@ pub fn from_json(report: &Value) -> Evidence {
         let categories = items(&message["tags"]).iter().flat_map(|tag| items(&tag["Category"]));
         lines.extend(categories.filter_map(Value::as_str).flat_map(|tag| ["[", tag, "]"]));
         let body = &message["multipiece"];
+        let heading =
+            body["group_text"].as_str().map(|text| format!(" {text} {}\n", body["group_loc"]));
+        lines.extend(heading);
         let pieces = items(&body["pieces"]).iter().map(|piece| &piece["text"]);
-        let texts = [&body["group_text"], &body["text"]].into_iter().chain(pieces);
+        let texts = [&body["text"]].into_iter().chain(pieces);
         lines.extend(texts.filter_map(Value::as_str).flat_map(|text| [" ", text, "\n"]));
     }
     from_lines(&lines)
@@ -49,12 +53,13 @@ pub fn from_sarif(results: &[Value]) -> Evidence {
 
 fn from_lines(text: &str) -> Evidence {
     let mut evidence = Evidence::new("goblint", Silence::ProofWithBlindSpots);
-    let mut groups = 0_u64;
+    // One location can have several groups, and two can share a name.
+    let mut locations = BTreeSet::new();
     for group in text.split(LOCATION).skip(1).filter_map(|rest| rest.lines().next()) {
         let (race, safe) = (group.find(" (race with conf."), group.find(" (safe)"));
         if let Some(end) = race.filter(|&race| safe.is_none_or(|safe| race < safe)) {
             evidence.races.insert(group[..end].to_owned());
-            groups += 1;
+            locations.insert((&group[..end], group[end..].split_once(')').map(|(_, place)| place)));
         } else if let Some(end) = safe {
             evidence.safe.insert(group[..end].to_owned());
         }
@@ -64,7 +69,7 @@ fn from_lines(text: &str) -> Evidence {
         let line = line.trim();
         line.strip_prefix("unsafe: ").or_else(|| line.strip_prefix("vulnerable: "))?.parse().ok()
     };
-    if groups < text.lines().filter_map(count).fold(0, u64::saturating_add) {
+    if locations.len() < text.lines().filter_map(count).fold(0, usize::saturating_add) {
         evidence.silence = Silence::Broken("its report lists fewer races than it counts".into());
     } else if let Some((_, rest)) = text.split_once("[Unsound]") {
         let message = rest.lines().next().unwrap_or_default();

@@ -34,9 +34,7 @@ pub fn read(report: &[u8], is_variable: &dyn Fn(&str) -> bool) -> Evidence {
         .unwrap_or_else(|| {
             let silence =
                 Silence::Broken("its report is in no format that can show a whole run".into());
-            // A cut may have shortened the last word.
-            let whole_words = text.trim_end_matches(is_word);
-            let races = words(whole_words).filter(|word| is_variable(word)).map(str::to_owned);
+            let races = words(&text).filter(|word| is_variable(word)).map(str::to_owned);
             Evidence { races: races.collect(), ..Evidence::new(UNKNOWN_CHECKER, silence) }
         })
 }

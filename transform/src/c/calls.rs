@@ -3,7 +3,7 @@
 use super::Hook;
 use super::edits::{Edit, Side};
 use super::text::Text;
-use lock2race_ir::{Call, Operand, Program, Site, Type};
+use lock2race_ir::{Call, Operand, Program, Site, Type, TypeId};
 use std::ops::Range;
 
 /// The hooks of one call.
@@ -23,6 +23,25 @@ struct Argument {
     tokens: Range<usize>,
     /// In a variable, `0` would stop being a null pointer.
     is_zero: bool,
+    /// A type that holds the parameter's value, if it is a scalar.
+    holder: Option<&'static str>,
+}
+
+impl Argument {
+    /// The start of the declaration of a temporary for it, up to an open parenthesis.
+    fn declaration(&self, text: &Text, name: &str) -> String {
+        let is_member = text.is_any(self.tokens.end.saturating_sub(2), &[".", "->"])
+            && text.word(self.tokens.start) != b"&";
+        let branches = self.tokens.clone().any(|at| text.is_any(at, &["?", "&&", "||", ","]));
+        // Goblint's parser takes `__auto_type` only with a plain initialiser.
+        let is_plain = !is_member && !branches && !has_effects(text, self.tokens.clone());
+        match self.holder {
+            Some(ty) if !is_plain => format!("{ty} {name} = ({ty})(").replacen("* ", "*", 1),
+            // The comma keeps a bit-field from being the initialiser, which `__auto_type` refuses.
+            _ if is_member => format!("__auto_type {name} = ((void)0, "),
+            _ => format!("__auto_type {name} = ("),
+        }
+    }
 }
 
 impl CallEdit {
@@ -32,19 +51,21 @@ impl CallEdit {
         let tokens = text.range(call.span);
         let close = tokens.clone().next_back().filter(|&at| text.word(at) == b")")?;
         let open = text.opener(close).filter(|&open| open > tokens.start)?;
+        let (has_result, parameters) = signature(program, site, call);
         let mut arguments = Vec::new();
         let mut start = open + 1;
         let commas = text.outermost(start..close).filter(|&at| text.word(at) == b",");
         for end in commas.chain((close > start).then_some(close)) {
             let is_zero = call.arguments.get(arguments.len()) == Some(&Operand::Int(0));
-            arguments.push(Argument { tokens: start..end, is_zero });
+            let holder = parameters.get(arguments.len()).and_then(|&ty| holder(&program.types[ty]));
+            arguments.push(Argument { tokens: start..end, is_zero, holder });
             start = end + 1;
         }
         let callee = tokens.start..open;
         Some(Self {
             is_direct: matches!(call.callee, Operand::Function(_))
                 && !has_effects(text, callee.clone()),
-            has_result: has_result(program, site, call),
+            has_result,
             callee,
             arguments,
             close,
@@ -121,13 +142,9 @@ impl CallEdit {
             let is_literal =
                 argument.is_zero && !argument.tokens.clone().any(|at| text.is_identifier(at));
             let value = if is_literal { "0".to_owned() } else { format!("{prefix}{index}") };
-            // The comma keeps a bit-field from being the initialiser, which `__auto_type` refuses.
-            let is_member = text.is_any(argument.tokens.end.saturating_sub(2), &[".", "->"])
-                && text.word(argument.tokens.start) != b"&";
-            pending += &match (is_literal, is_member) {
-                (true, _) => "(void)(".to_owned(),
-                (_, true) => format!("__auto_type {value} = ((void)0, "),
-                _ => format!("__auto_type {value} = ("),
+            pending += &match is_literal {
+                true => format!("__auto_type {prefix}{index} __attribute__((__unused__)) = ("),
+                false => argument.declaration(text, &value),
             };
             edits.push(Edit::Replace { tokens: replaced, text: pending });
             (pending, replaced) = ("); ".to_owned(), argument.tokens.end..argument.tokens.end + 1);
@@ -155,20 +172,22 @@ impl CallEdit {
             Some((target, leading)) => {
                 let arguments: Vec<String> =
                     leading.iter().map(|text| fill(text)).chain(values.iter().cloned()).collect();
-                format!("{target}({});", arguments.join(", "))
+                format!("{target}({})", arguments.join(", "))
             }
-            None => format!("{callee}({});", values.join(", ")),
+            None => format!("{callee}({})", values.join(", ")),
         };
         let mut statements: Vec<String> =
             self.around.iter().map(|(before, _)| fill(before)).collect();
         statements.extend(self.before.iter().map(|expression| format!("{expression};")));
         let after: Vec<String> = self.around.iter().rev().map(|(_, after)| fill(after)).collect();
         if self.has_result && after.iter().any(|text| !text.is_empty()) {
-            statements.push(format!("__auto_type {result} = {call}"));
-            statements.extend(after);
-            statements.push(format!("{result};"));
+            let rest =
+                format!("__typeof__({call}) {result} = {call}; {} {result};", after.join(" "));
+            // Some projects allow no declaration after a statement.
+            let is_first = statements.iter().all(String::is_empty);
+            statements.push(if is_first { rest } else { format!("({{ {rest} }});") });
         } else {
-            statements.push(call);
+            statements.push(call + ";");
             statements.extend(after);
         }
         statements.retain(|text| !text.is_empty());
@@ -208,7 +227,8 @@ fn has_effects(text: &Text, tokens: Range<usize>) -> bool {
     })
 }
 
-fn has_result(program: &Program, site: Site, call: &Call) -> bool {
+/// Whether the call has a result, and the types of its parameters as far as they are known.
+fn signature<'a>(program: &'a Program, site: Site, call: &Call) -> (bool, &'a [TypeId]) {
     let signature = match call.callee {
         Operand::Function(function) => Some(program.functions[function].ty),
         Operand::Local(local) => (program.functions[site.function].body.as_ref())
@@ -216,7 +236,20 @@ fn has_result(program: &Program, site: Site, call: &Call) -> bool {
         _ => None,
     };
     match signature.map(|ty| &program.types[ty]) {
-        Some(Type::Function { result, .. }) => program.types[*result] != Type::Void,
-        _ => call.dest.is_some(),
+        Some(Type::Function { result, parameters, .. }) => {
+            (program.types[*result] != Type::Void, parameters.as_deref().unwrap_or_default())
+        }
+        _ => (call.dest.is_some(), &[]),
     }
+}
+
+fn holder(ty: &Type) -> Option<&'static str> {
+    Some(match *ty {
+        Type::Pointer(_) => "void *",
+        Type::Int { bytes: ..=4, signed: true } => "int",
+        Type::Int { bytes: ..=4, signed: false } => "unsigned",
+        Type::Int { bytes: 8, signed: true } => "long long",
+        Type::Int { bytes: 8, signed: false } => "unsigned long long",
+        _ => return None,
+    })
 }

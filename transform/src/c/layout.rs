@@ -90,6 +90,27 @@ pub fn command_for_support(unit: &CompileCommand, path: &Path) -> CompileCommand
     CompileCommand { file: path.to_owned(), flags, ..unit.clone() }
 }
 
+/// The `-D` and `-U` flags of `command` as directives. A checker that was run without them would
+/// see another program, and maybe no marker at all.
+pub fn macros_of(command: &CompileCommand) -> String {
+    let mut directives = String::new();
+    let mut flags = command.flags.iter().map(String::as_str);
+    while let Some(flag) = flags.next() {
+        let Some((kind @ ("-D" | "-U"), joined)) = flag.split_at_checked(2) else { continue };
+        let text = if joined.is_empty() { flags.next().unwrap_or_default() } else { joined };
+        let (head, value) = text.split_once('=').unwrap_or((text, "1"));
+        let name = head.split('(').next().unwrap_or(head);
+        if text.contains(['\n', '\r']) || text.contains("/*") || text.trim_end().ends_with('\\') {
+            continue;
+        }
+        directives += &match kind {
+            "-D" => format!("#ifndef {name}\n#define {head} {value}\n#endif\n"),
+            _ => format!("#undef {name}\n"),
+        };
+    }
+    directives
+}
+
 /// The way from the folder `from` to `to`. Both are absolute and free of links.
 pub fn relative(from: &Path, to: &Path) -> PathBuf {
     let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();

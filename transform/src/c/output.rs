@@ -181,7 +181,9 @@ impl Finishing<'_> {
         pragmas: &str,
         body: Vec<u8>,
     ) -> Result<Vec<u8>, Error> {
-        let head = format!("{pragmas}{}", self.support.declarations);
+        let is_written = pragmas.is_empty();
+        let macros = (is_written && self.is_single).then(|| layout::macros_of(&unit.command));
+        let head = format!("{pragmas}{}{}", macros.unwrap_or_default(), self.support.declarations);
         let mut tail = String::new();
         if self.is_single {
             let text = unit.text()?;
@@ -203,7 +205,7 @@ impl Finishing<'_> {
         if !tail.is_empty() {
             let line = memchr::memchr_iter(b'\n', &bytes).count() + 2;
             let name = string_literal(&path.file_name().unwrap_or_default().to_string_lossy());
-            let directive = if pragmas.is_empty() { "#line" } else { "#" };
+            let directive = if is_written { "#line" } else { "#" };
             bytes.extend(format!("{directive} {line} {name}\n{tail}").bytes());
         }
         Ok(bytes)
