@@ -9,6 +9,7 @@ define_index_type! { pub struct LockId = u32; }
 define_index_type! { pub struct StepId = u32; }
 define_index_type! { pub struct PointId = u32; }
 define_index_type! { pub struct ActivationId = u32; }
+define_index_type! { pub struct ContextId = u32; }
 
 /// The lock graph of a program, its abstract cycles and their second lock points.
 #[derive(Debug, Default)]
@@ -31,6 +32,23 @@ pub struct Analysis {
     /// What the effect system could not model. The front end's share stays in the program.
     pub unanalysed: Vec<Unanalysed>,
     /// The effect at each lock operation, when the options ask for it.
+    pub effects: Vec<EffectAt>,
+    /// Every summary that can run, when the options ask for effects.
+    pub contexts: IndexVec<ContextId, Context>,
+    /// The pairs of locks that may be one and the same, when the options ask for effects.
+    pub overlaps: Vec<(LockId, LockId)>,
+}
+
+/// A function with the arguments and locks that some of its callers give it.
+#[derive(Clone, Debug)]
+pub struct Context {
+    pub function: FunctionId,
+    pub is_root: bool,
+    pub starts_thread: bool,
+    pub is_signal_handler: bool,
+    pub calls: Vec<(Site, Transfer, ContextId)>,
+    /// One for each path, without the locks that stay with the callers. The region of a `call`
+    /// is what stays with this function.
     pub effects: Vec<EffectAt>,
 }
 
@@ -180,6 +198,8 @@ pub struct EffectAt {
     pub site: Site,
     /// `lock`, `unlock` and so on.
     pub operation: &'static str,
+    /// The library function that is called.
+    pub primitive: Option<FunctionId>,
     /// The region of the operation's argument.
     pub region: Vec<LockId>,
     /// The counters just before it.

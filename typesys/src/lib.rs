@@ -3,21 +3,136 @@
 //! Everything here is a pure function of the IR.
 
 mod analysis;
+mod arithmetic;
+mod assumptions;
+mod components;
+mod conflicts;
+mod contexts;
 mod counter;
+mod cycles;
+mod effects;
+mod flow;
+mod interner;
+mod locks;
+mod models;
 mod options;
+mod outline;
+mod regions;
+mod small_set;
+mod survey;
 
 pub use analysis::*;
 pub use counter::Counter;
 pub use options::*;
 
-use lock2race_ir::Program;
+use assumptions::Borders;
+use effects::{Effects, Goal};
+use lock2race_ir::{Operand, Program};
+use models::{Model, Models};
+use regions::{Regions, Target};
+use survey::Survey;
 
 /// Finds the abstract cycles of `program` and their second lock points.
-pub fn analyse(_program: &Program, _options: &Options) -> Analysis {
-    unimplemented!("the effect system")
+///
+/// Calls are followed by recursion, so a deep program needs a large stack.
+pub fn analyse(program: &Program, options: &Options) -> Analysis {
+    let models = Models::new(program, options);
+    let outlines = regions::outlines(program, &models);
+    let has_main = program.function_named("main").is_some();
+    let blocks = |(_, model): (_, Model)| {
+        matches!(
+            model,
+            Model::Lock(_)
+                | Model::Wait { .. }
+                | Model::Once { .. }
+                | Model::Join(_)
+                | Model::LockStream { .. }
+        )
+    };
+    let (mut analysis, mut borders) =
+        (Analysis { has_main, ..Analysis::default() }, Borders::default());
+    if models.all().any(blocks) {
+        let survey = Survey::new(Regions::solve(program, &models, &outlines, options));
+        let effects = Effects::infer(survey, options, Goal::Deadlocks);
+        let reach = cycles::graph::Reach::new(&effects);
+        describe(&effects, &mut analysis);
+        cycles::find(&effects, &reach, options, &mut analysis);
+        if options.record_effects {
+            contexts::export(&effects, &reach, &mut analysis);
+        }
+        borders = borders_of(&effects);
+    } else {
+        for outline in outlines.iter().flatten() {
+            for (_, call) in &outline.calls {
+                match call.callee {
+                    Operand::Function(callee) if outlines[callee].is_none() => {
+                        borders.note(program, &models, (outline, call), callee)
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+    analysis.assumptions = borders.assumptions.into_iter().collect();
+    analysis.unanalysed = borders.unanalysed.into_iter().collect();
+    analysis
 }
 
 /// Finds the accesses to shared memory that threads of `program` can make at once.
-pub fn conflicts(_program: &Program, _options: &Options) -> Conflicts {
-    unimplemented!("the effect system")
+pub fn conflicts(program: &Program, options: &Options) -> Conflicts {
+    let models = Models::new(program, options);
+    let outlines = regions::outlines(program, &models);
+    let survey = Survey::new(Regions::solve(program, &models, &outlines, options));
+    let effects = Effects::infer(survey, options, Goal::Conflicts);
+    let borders = borders_of(&effects);
+    Conflicts {
+        assumptions: borders.assumptions.into_iter().collect(),
+        unanalysed: borders.unanalysed.into_iter().collect(),
+        ..conflicts::find(&effects)
+    }
+}
+
+fn describe(effects: &Effects, analysis: &mut Analysis) {
+    let (survey, regions) = (&effects.survey, &effects.survey.regions);
+    let routine = |lock| effects.bodies.get(&lock).map(|body| effects.function_of(*body));
+    analysis.locks = effects
+        .locks
+        .entries
+        .indices()
+        .map(|lock| effects.locks.describe(survey, lock, routine(lock)))
+        .collect();
+    let foreign = survey.handed_over(regions::Role::Foreign).map(|edge| edge.callee);
+    analysis.entries = regions
+        .entries
+        .iter()
+        .copied()
+        .chain(foreign)
+        .map(|entry| regions.instances[entry].function)
+        .collect();
+    analysis.entries.sort_unstable();
+    analysis.entries.dedup();
+    analysis.allocation_wrappers = survey
+        .program
+        .functions
+        .indices()
+        .filter(|function| regions.allocates(*function))
+        .collect();
+}
+
+fn borders_of(effects: &Effects) -> Borders {
+    let (survey, regions) = (&effects.survey, &effects.survey.regions);
+    let mut borders = Borders { unanalysed: effects.unanalysed.clone(), ..Borders::default() };
+    for (call, function, _) in &survey.library_calls {
+        borders.note(
+            survey.program,
+            regions.models,
+            (regions.outline(call.instance), regions.call(*call)),
+            *function,
+        );
+    }
+    let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
+    if calls.any(|call| call.targets.contains(&Target::Unknown)) {
+        borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks");
+    }
+    borders
 }

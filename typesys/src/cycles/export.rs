@@ -1,0 +1,141 @@
+//! Puts the cycles that were found into the form of [`Analysis`].
+
+use super::stacks::Stacks;
+use super::steps::Steps;
+use super::witness::RawCycle;
+use crate::effects::events::Action;
+use crate::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The most places that are listed for a cycle beside its witness.
+const OTHER_POINTS: usize = 64;
+/// Places that agree in this many innermost calls are listed once.
+const TELLING_FRAMES: usize = 3;
+
+pub struct Export<'a, 'p> {
+    stacks: Stacks<'a, 'p>,
+    steps: &'a Steps,
+    /// For each step that is exported, the points of each of its groups.
+    exported: FxHashMap<usize, (StepId, Vec<Vec<PointId>>)>,
+}
+
+impl<'a, 'p> Export<'a, 'p> {
+    pub fn write(
+        stacks: Stacks<'a, 'p>,
+        steps: &'a Steps,
+        cycles: Vec<RawCycle>,
+        analysis: &mut Analysis,
+    ) {
+        let mut export = Self { stacks, steps, exported: FxHashMap::default() };
+        for cycle in cycles {
+            let cycle = export.cycle(cycle, analysis);
+            analysis.cycles.push(cycle);
+        }
+        export.activations(analysis);
+    }
+
+    fn step(&mut self, step: usize, analysis: &mut Analysis) -> StepId {
+        if let Some(known) = self.exported.get(&step) {
+            return known.0;
+        }
+        let id = analysis.steps.next_idx();
+        let (key, groups) = self.steps.get_index(step).expect("cycles are made of steps");
+        let mut by_group = Vec::new();
+        for group in groups.values() {
+            let points = group.iter().map(|raw| {
+                let (chain, holds_at) = self.stacks.of(*raw);
+                let event = self.stacks.event(raw.link);
+                analysis.points.push(Point {
+                    step: id,
+                    activation: raw.link.0,
+                    site: event.site,
+                    operation: if let Action::Want(want) = &event.action {
+                        want.operation
+                    } else {
+                        Operation::End
+                    },
+                    thread: self.stacks.thread_name(&chain),
+                    holds_at,
+                    wants_at: self.stacks.sites(&chain),
+                    in_signal_handler: self.stacks.activations.all[raw.link.0].ambient.in_handler,
+                })
+            });
+            by_group.push(points.collect::<Vec<_>>());
+        }
+        let (holds, wants) = (key.holds().map(|holds| holds.0), key.wants().map(|wants| wants.0));
+        analysis.steps.push(Step { holds, wants, points: by_group.concat() });
+        self.exported.insert(step, (id, by_group));
+        id
+    }
+
+    fn cycle(&mut self, raw: RawCycle, analysis: &mut Analysis) -> Cycle {
+        let steps: Vec<StepId> = raw.steps.iter().map(|step| self.step(*step, analysis)).collect();
+        let points_of = |position: usize| {
+            let by_group = &self.exported[&raw.steps[position]].1;
+            raw.groups[position].iter().flat_map(move |group| &by_group[*group]).copied()
+        };
+        let witness: Vec<PointId> =
+            (0..steps.len()).filter_map(|position| points_of(position).next()).collect();
+        let place = |id: &PointId| {
+            let point = &analysis.points[*id];
+            let inner =
+                |stack: &[lock2race_ir::Site]| stack[..stack.len().min(TELLING_FRAMES)].to_vec();
+            (point.step, inner(&point.holds_at), inner(&point.wants_at))
+        };
+        let mut listed: FxHashSet<_> = witness.iter().map(place).collect();
+        let is_listed = raw.refuted.is_none() && !raw.whole_component;
+        let mut other_points = Vec::new();
+        for position in (0..steps.len()).filter(|_| is_listed) {
+            other_points.extend(
+                points_of(position).filter(|point| listed.insert(place(point))).take(OTHER_POINTS),
+            );
+        }
+        let first = &analysis.steps[steps[0]];
+        let named: Vec<LockId> = match raw.kind {
+            CycleKind::Relock | CycleKind::Leak | CycleKind::DeclaredOrder => {
+                first.holds.into_iter().chain(first.wants).collect()
+            }
+            _ => steps.iter().filter_map(|step| analysis.steps[*step].holds).collect(),
+        };
+        let mut seen = FxHashSet::default();
+        Cycle {
+            kind: raw.kind,
+            locks: named.into_iter().filter(|lock| seen.insert(*lock)).collect(),
+            steps,
+            witness,
+            other_points,
+            separated: raw.separated,
+            refuted: raw.refuted,
+            guess: raw.guess.map(|guess| guess.explanation().into()),
+            whole_component: raw.whole_component,
+        }
+    }
+
+    /// Keeps the activations that lead to a point, and numbers them anew.
+    fn activations(&self, analysis: &mut Analysis) {
+        let all = &self.stacks.activations.all;
+        let mut callers = vec![Vec::new(); all.len()];
+        for (id, activation) in all.iter_enumerated() {
+            activation
+                .callees
+                .iter()
+                .for_each(|(_, callee)| callers[callee.index()].push(id.index()));
+        }
+        let marked = analysis.points.iter().map(|point| point.activation.index());
+        let kept = components::closure(all.len(), marked, |id| callers[id].iter().copied());
+        let numbers: FxHashMap<ActivationId, ActivationId> =
+            kept.ones().enumerate().map(|(new, old)| (old.into(), new.into())).collect();
+        analysis.points.iter_mut().for_each(|point| point.activation = numbers[&point.activation]);
+        for id in kept.ones().map(ActivationId::from_usize) {
+            let calls = all[id].callees.iter().filter_map(|(index, callee)| {
+                let event = self.stacks.event((id, *index));
+                Some((event.site, event.transfer(), *numbers.get(callee)?))
+            });
+            let mut calls: Vec<_> = calls.collect();
+            calls.sort_unstable();
+            calls.dedup();
+            let function = self.stacks.effects.function_of(all[id].context);
+            analysis.activations.push(Activation { function, calls, is_root: all[id].is_root });
+        }
+    }
+}

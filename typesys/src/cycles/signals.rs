@@ -1,0 +1,100 @@
+//! A thread holds a condition, as it were, for as long as it is yet to signal it.
+
+use super::graph::{Reach, wanted_at};
+use crate::LockId;
+use crate::effects::{ContextIndex, Effects};
+use crate::regions::{CallId, InstanceId, Role, Target};
+use crate::small_set::SmallSet;
+use fixedbitset::FixedBitSet;
+use lock2race_ir::Site;
+use rustc_hash::FxHashMap;
+
+#[derive(Default)]
+pub struct Signals {
+    /// The conditions that are waited for with a lock held.
+    watched: SmallSet<LockId>,
+    /// For each block, the index before which a signal may still follow.
+    horizons: FxHashMap<InstanceId, Vec<(LockId, Vec<u32>)>>,
+}
+
+impl Signals {
+    pub fn watch(&mut self, conditions: SmallSet<LockId>) {
+        self.watched = conditions;
+    }
+
+    /// The watched conditions that the rest of this call may signal.
+    pub fn after(&mut self, effects: &Effects, context: ContextIndex, site: Site) -> Vec<LockId> {
+        if self.watched.is_empty() {
+            return Vec::new();
+        }
+        let instance = effects.keys[context].instance;
+        let horizons = self.horizons.entry(instance).or_insert_with(|| {
+            let signalled = self
+                .watched
+                .iter()
+                .filter(|condition| effects.footprints.signals(instance, **condition));
+            signalled
+                .map(|condition| (*condition, horizon(effects, instance, *condition)))
+                .collect()
+        });
+        horizons
+            .iter()
+            .filter(|(_, ends)| site.index < ends[site.block.index()])
+            .map(|horizon| horizon.0)
+            .collect()
+    }
+
+    pub fn each_edge(
+        &mut self,
+        effects: &Effects,
+        reach: &Reach,
+        context: ContextIndex,
+        mut visit: impl FnMut(LockId, &FixedBitSet),
+    ) {
+        for event in &effects.summaries[context].events {
+            for condition in self.after(effects, context, event.site) {
+                wanted_at(effects, reach, &event.action)
+                    .into_iter()
+                    .for_each(|wanted| visit(condition, &wanted));
+            }
+        }
+    }
+}
+
+fn horizon(effects: &Effects, instance: InstanceId, condition: LockId) -> Vec<u32> {
+    let regions = &effects.survey.regions;
+    let blocks = &regions.outline(instance).body.blocks;
+    let signals = |call: &CallId| {
+        let resolved = regions.resolved(*call);
+        let bodies = resolved.targets.iter().filter_map(|target| {
+            if let Target::Body(callee) = target { Some(*callee) } else { None }
+        });
+        let nested = resolved
+            .callbacks
+            .iter()
+            .filter(|(role, _)| matches!(role, Role::Now | Role::Once))
+            .map(|callback| callback.1);
+        bodies.chain(nested).any(|callee| effects.footprints.signals(callee, condition))
+            || effects
+                .footprints
+                .signalled_by(*call)
+                .is_some_and(|set| effects.locks.members(set).has(condition))
+    };
+    let mut ends = vec![0; blocks.len()];
+    let sites: Vec<Site> =
+        regions.calls_of(instance).filter(signals).map(|call| regions.site(call)).collect();
+    sites.iter().for_each(|site| ends[site.block.index()] = site.index);
+    let mut earlier = vec![Vec::new(); blocks.len()];
+    for (id, block) in blocks.iter_enumerated() {
+        block
+            .terminator
+            .successors()
+            .iter()
+            .for_each(|next| earlier[next.index()].push(id.index()));
+    }
+    let starts = sites.iter().flat_map(|site| &earlier[site.block.index()]).copied();
+    let before =
+        crate::components::closure(blocks.len(), starts, |block| earlier[block].iter().copied());
+    before.ones().for_each(|block| ends[block] = u32::MAX);
+    ends
+}

@@ -1,0 +1,256 @@
+//! The static second lock points, sorted into the steps that they take.
+
+use super::activations::{Activations, Ambient, Held, Link, are_contradictory};
+use super::graph::LockGraph;
+use super::signals::Signals;
+use super::situations::{SituationId, Situations};
+use crate::effects::Effects;
+use crate::effects::events::{Action, Guess, Kinship, Moment, Order, TraceId, Want};
+use crate::locks::{Identity, Kinds};
+use crate::models::Mode;
+use crate::{LockId, LockKind, Operation};
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+/// A lock, and the way that it is held or wanted.
+pub type Use = (LockId, Mode);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum StepKey {
+    /// Holds one lock and wants another.
+    Edge {
+        order: Option<Order>,
+        holds: Use,
+        wants: Use,
+    },
+    /// Wants what it may hold.
+    Again {
+        holds: Use,
+        wants: Use,
+    },
+    Forbidden {
+        holds: Use,
+        wants: Use,
+    },
+    /// Wants a watched lock.
+    Waits(Use),
+    Ends(Use),
+}
+
+impl StepKey {
+    pub fn holds(self) -> Option<Use> {
+        match self {
+            Self::Edge { holds, .. }
+            | Self::Again { holds, .. }
+            | Self::Forbidden { holds, .. }
+            | Self::Ends(holds) => Some(holds),
+            Self::Waits(_) => None,
+        }
+    }
+
+    pub fn wants(self) -> Option<Use> {
+        match self {
+            Self::Edge { wants, .. }
+            | Self::Again { wants, .. }
+            | Self::Forbidden { wants, .. }
+            | Self::Waits(wants) => Some(wants),
+            Self::Ends(_) => None,
+        }
+    }
+}
+
+/// Who took the lock that is held at a point.
+#[derive(Clone, Copy)]
+pub enum Source {
+    Nobody,
+    Own(TraceId),
+    Callers(Held),
+}
+
+#[derive(Clone, Copy)]
+pub struct RawPoint {
+    pub link: Link,
+    pub source: Source,
+}
+
+/// Points that no argument about threads, gates or guesses tells apart.
+pub type Group = (Option<Guess>, SituationId);
+
+pub type Groups = IndexMap<Group, Vec<RawPoint>, FxBuildHasher>;
+
+/// Sorted by key, and each step's groups with those that rest on no guess first.
+pub type Steps = IndexMap<StepKey, Groups, FxBuildHasher>;
+
+pub struct Collector<'a, 's, 'p> {
+    pub effects: &'a Effects<'p>,
+    pub graph: &'a LockGraph,
+    pub signals: &'s mut Signals,
+    pub situations: &'s mut Situations<'a, 'p>,
+    pub is_forbidden: &'s dyn Fn(LockId, LockId) -> bool,
+    pub steps: Steps,
+}
+
+/// One hold at a point: what, by whom, and how it stands to the wanted lock if that is known.
+type Holding = (Held, Source, Option<Kinship>);
+
+impl Collector<'_, '_, '_> {
+    pub fn collect(mut self, activations: &Activations) -> Steps {
+        let effects = self.effects;
+        for (id, activation) in activations.all.iter_enumerated() {
+            for (index, event) in (0..).zip(&effects.summaries[activation.context].events) {
+                let moment = &effects.moments[event.moment];
+                let want = match &event.action {
+                    Action::Want(want) => Some(want),
+                    Action::End => None,
+                    _ => continue,
+                };
+                if are_contradictory(effects, &activation.ambient.guards, &moment.guards) {
+                    continue;
+                }
+                let mut holdings = self.own_holdings(moment, want);
+                let found = match want {
+                    Some(want) => {
+                        let signals =
+                            self.signals.after(effects, activation.context, event.site).into_iter();
+                        holdings.extend(signals.map(|condition| {
+                            ((condition, Mode::Exclusive, None), Source::Nobody, None)
+                        }));
+                        holdings.extend(
+                            activation
+                                .ambient
+                                .holds
+                                .iter()
+                                .map(|held| (*held, Source::Callers(*held), None)),
+                        );
+                        self.steps_at(&activation.ambient, want, &holdings)
+                    }
+                    None => self.leaks(&holdings),
+                };
+                let here = (!found.is_empty()).then(|| activation.ambient.at(effects, moment));
+                for ((key, source, guess), here) in found.into_iter().zip(here.iter().cycle()) {
+                    let situation = self.situations.add(activation.thread, here, key.holds());
+                    let points =
+                        self.steps.entry(key).or_default().entry((guess, situation)).or_default();
+                    points.push(RawPoint { link: (id, index), source });
+                }
+            }
+        }
+        self.steps.sort_unstable_keys();
+        self.steps.values_mut().for_each(Groups::sort_unstable_keys);
+        self.steps
+    }
+
+    fn own_holdings(&self, moment: &Moment, want: Option<&Want>) -> Vec<Holding> {
+        let holds = moment.holds.iter().enumerate().flat_map(|(position, hold)| {
+            let kinship = want.map(|want| want.kinships[position]);
+            let locks = self.effects.locks.members(hold.locks).iter();
+            locks
+                .map(move |lock| ((*lock, hold.mode, hold.guess), Source::Own(hold.trace), kinship))
+        });
+        holds.collect()
+    }
+
+    fn unknown(&self, lock: LockId) -> Option<Guess> {
+        (self.effects.locks[lock].identity == Identity::Any).then_some(Guess::UnknownLock)
+    }
+
+    fn leaks(&self, holdings: &[Holding]) -> Vec<(StepKey, Source, Option<Guess>)> {
+        let can_block = |lock: LockId| {
+            !self.effects.locks[lock].private && self.effects.locks[lock].kinds.has(Kinds::FRAGILE)
+        };
+        let leaked = holdings.iter().filter(|(held, ..)| can_block(held.0));
+        leaked
+            .map(|&((lock, mode, guess), source, _)| {
+                (StepKey::Ends((lock, mode)), source, guess.or(self.unknown(lock)))
+            })
+            .collect()
+    }
+
+    /// Whether the callers surely hold the wanted lock, and may take it again.
+    fn enters_again(&self, ambient: &Ambient, want: &Want) -> bool {
+        let locks = &self.effects.locks;
+        let (lock, kinds) = (locks.members(want.locks)[0], locks.kinds(want.locks));
+        locks.is_always_same(want.locks)
+            && (ambient.gates.has((lock, Mode::Exclusive))
+                && (want.reentrant || !kinds.has(Kinds::NORMAL))
+                || ambient.gates.has((lock, Mode::Shared))
+                    && want.mode == Mode::Shared
+                    && !kinds.has(Kinds::PREFERS_WRITERS)
+                || ambient.done.has(lock))
+    }
+
+    fn steps_at(
+        &self,
+        ambient: &Ambient,
+        want: &Want,
+        holdings: &[Holding],
+    ) -> Vec<(StepKey, Source, Option<Guess>)> {
+        let locks = &self.effects.locks;
+        let mut found = Vec::new();
+        let candidates = locks.members(want.locks);
+        for wanted in candidates.iter().copied().filter(|_| !self.enters_again(ambient, want)) {
+            let wants = (wanted, want.mode);
+            let is_vague_join =
+                want.operation == Operation::Join && !want.is_own_child && candidates.len() > 1;
+            let doubt = self.unknown(wanted).or(is_vague_join.then_some(Guess::UncertainJoin));
+            if self.graph.watched.contains(wanted.index()) {
+                found.push((StepKey::Waits(wants), Source::Nobody, doubt));
+            }
+            for &((held, mode, guess), source, kinship) in holdings
+                .iter()
+                .filter(|holding| self.graph.suspects[holding.0.0].contains(wanted.index()))
+            {
+                let (holds, guess) = ((held, mode), guess.or(self.unknown(held)).or(doubt));
+                let is_one = held == wanted && locks[held].is_one_per_thread;
+                let kinship = kinship.unwrap_or(if is_one && candidates.len() == 1 {
+                    Kinship::Same
+                } else {
+                    Kinship::MayBeSame(None)
+                });
+                if (self.is_forbidden)(held, wanted) {
+                    found.push((StepKey::Forbidden { holds, wants }, source, guess));
+                }
+                if let Kinship::MayBeSame(order) | Kinship::Distinct(order) = kinship
+                    && !is_one
+                    && !locks[held].private
+                    && !locks[wanted].private
+                {
+                    let order = if want.is_own_child && locks[held].kind == LockKind::Thread {
+                        Some(Order::Descent)
+                    } else {
+                        order
+                    };
+                    found.push((StepKey::Edge { order, holds, wants }, source, guess));
+                }
+                if !matches!(kinship, Kinship::Distinct(_))
+                    && locks.overlap(held, wanted)
+                    && self.blocks_its_holder(holds, wants, want)
+                {
+                    let may_differ = (kinship != Kinship::Same).then_some(Guess::MayBeSame);
+                    let may_reenter = locks[wanted]
+                        .kinds
+                        .has(Kinds::RECURSIVE | Kinds::ERROR_CHECKING)
+                        .then_some(Guess::LockKind);
+                    found.push((
+                        StepKey::Again { holds, wants },
+                        source,
+                        guess.or(may_differ).or(may_reenter),
+                    ));
+                }
+            }
+        }
+        found
+    }
+
+    fn blocks_its_holder(&self, holds: Use, wants: Use, want: &Want) -> bool {
+        let locks = &self.effects.locks;
+        let needed = if (holds.1, wants.1) == (Mode::Shared, Mode::Shared) {
+            Kinds::PREFERS_WRITERS
+        } else {
+            Kinds::NORMAL
+        };
+        matches!(locks[holds.0].kind, LockKind::Mutex | LockKind::Once)
+            && !want.reentrant
+            && [holds.0, wants.0].iter().all(|lock| locks[*lock].kinds.has(needed))
+    }
+}

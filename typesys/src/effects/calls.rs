@@ -1,0 +1,338 @@
+//! `TA-App`: picks a summary for each callee, and applies it.
+
+use super::events::{Action, Guess};
+use super::handover::{Handover, narrower};
+use super::run::Run;
+use super::state::{Claim, Named, State};
+use super::terms::UNNAMED;
+use super::{ContextIndex, Duty, Key, Way};
+use crate::Transfer;
+use crate::regions::spots::ANYWHERE;
+use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
+use crate::survey::footprints::Deed;
+use lock2race_ir::*;
+use std::rc::Rc;
+
+/// The instructions that an instance's summaries may add up to, in a small and a large program.
+const SUMMARISED_SIZE: [u32; 2] = [12_000, 3_000];
+const FEWEST_SUMMARIES: [u32; 2] = [24, 3];
+/// How deep recursion is followed before the general summary is used.
+const NESTED_SUMMARIES: [u32; 2] = [4, 1];
+
+/// A call's outcomes, each with its result if that is known.
+pub type Outcomes = Vec<(State, Option<Named>)>;
+
+impl Run<'_, '_> {
+    pub fn call(&mut self, id: CallId, mut state: State, after: &mut Vec<State>) {
+        let call = self.effects.survey.regions.call(id);
+        let mut targets = self.effects.survey.regions.resolved(id).targets.to_vec();
+        let is_direct = matches!(call.callee, Operand::Function(_));
+        if !is_direct && targets.len() > 1 {
+            let pointer = self.operand(&mut state, call.callee);
+            let regions = &self.effects.survey.regions;
+            let named = |target: &Target| match *target {
+                Target::Body(callee) => {
+                    self.may_point_to(pointer.region, regions.instances[callee].function)
+                }
+                Target::Library(function) => self.may_point_to(pointer.region, function),
+                Target::Unknown => self.is_vague(pointer.region),
+            };
+            if targets.iter().any(named) {
+                targets.retain(named);
+            }
+        }
+        let mut outcomes = Outcomes::new();
+        let is_skipped =
+            |target: &Target| matches!(target, Target::Body(callee) if !self.is_followed(*callee));
+        let (skipped, followed): (Vec<Target>, Vec<Target>) =
+            targets.into_iter().partition(is_skipped);
+        let skipped: Vec<InstanceId> = skipped
+            .iter()
+            .filter_map(|t| if let Target::Body(callee) = t { Some(*callee) } else { None })
+            .collect();
+        let transfer = if is_direct { Transfer::Direct } else { Transfer::Indirect };
+        if !followed.is_empty() {
+            let arguments: Vec<Named> =
+                call.arguments.iter().map(|operand| self.operand(&mut state, *operand)).collect();
+            let guess = self.guess_of(id).filter(|_| followed.len() + skipped.len() > 1);
+            for target in followed {
+                outcomes.extend(match target {
+                    Target::Body(callee) => {
+                        self.enter(callee, state.clone(), &arguments, transfer, guess)
+                    }
+                    _ => self.call_library(id, target, state.clone(), &arguments),
+                });
+            }
+        }
+        if !skipped.is_empty() {
+            outcomes.extend(self.pass_over(&skipped, state).map(|state| (state, None)));
+        }
+        for (mut state, result) in outcomes {
+            if let Some(dest) = call.dest.filter(|dest| {
+                self.liveness.is_read(*dest) || self.outline.body.locals[*dest].in_memory
+            }) {
+                let mut value = self.unknown(dest);
+                if let Some(result) = result {
+                    value = Named {
+                        term: result.term,
+                        region: narrower(self, result.region, value.region),
+                    };
+                }
+                self.assign(&mut state, dest, value);
+            }
+            after.push(state);
+        }
+    }
+
+    fn is_vague(&self, region: RegionId) -> bool {
+        region == RegionId::EMPTY || self.effects.survey.regions.members(region).has(ANYWHERE)
+    }
+
+    fn may_point_to(&self, region: RegionId, function: FunctionId) -> bool {
+        let regions = &self.effects.survey.regions;
+        self.is_vague(region)
+            || regions
+                .members(region)
+                .iter()
+                .any(|spot| regions.spots().function_at(*spot) == Some(function))
+    }
+
+    /// Keeps the callbacks that this path's pointer can lead to.
+    pub fn narrow(&self, routines: &mut Vec<InstanceId>, pointer: Option<Named>) {
+        let instances = &self.effects.survey.regions.instances;
+        let is_named = |routine: &InstanceId| {
+            pointer.is_none_or(|pointer| {
+                self.may_point_to(pointer.region, instances[*routine].function)
+            })
+        };
+        if routines.iter().any(is_named) {
+            routines.retain(is_named);
+        }
+    }
+
+    pub fn callbacks(&self, call: CallId, role: Role) -> Vec<InstanceId> {
+        let callbacks = self.effects.survey.regions.resolved(call).callbacks.iter();
+        callbacks.filter(|callback| callback.0 == role).map(|callback| callback.1).collect()
+    }
+
+    pub fn guess_of(&self, call: CallId) -> Option<Guess> {
+        self.effects.survey.regions.resolved(call).guessed.then_some(Guess::IndirectCall)
+    }
+
+    /// In a small program even a function without an effect is run, for the value that it returns.
+    fn is_followed(&self, callee: InstanceId) -> bool {
+        self.is_small || self.effects.footprints.has_effect(callee)
+    }
+
+    /// Calls to functions that only write memory and leave, in one way or another.
+    fn pass_over(&mut self, callees: &[InstanceId], mut state: State) -> Option<State> {
+        callees.iter().for_each(|callee| self.forget_for_call(&mut state, *callee, &mut []));
+        let footprints = &self.effects.footprints;
+        let returns = callees.iter().any(|callee| footprints.returns(*callee));
+        let [jumps, exits, ends, yields] =
+            [Deed::Jump, Deed::ExitThread, Deed::ExitProcess, Deed::Yield]
+                .map(|deed| callees.iter().any(|callee| footprints.does(*callee, deed)));
+        if jumps {
+            self.leave(Way::Jump(RegionId::UNKNOWN), state.clone());
+        }
+        if exits {
+            self.leave(Way::Unwind, state.clone());
+        }
+        if ends {
+            self.exit_process(state.clone());
+        }
+        if yields {
+            self.offer_cancellation(&state);
+        }
+        returns.then_some(state)
+    }
+
+    /// Runs a function that a library calls on this thread.
+    pub fn call_back(
+        &mut self,
+        callee: InstanceId,
+        state: State,
+        guess: Option<Guess>,
+    ) -> Vec<State> {
+        if !self.is_followed(callee) {
+            return Vec::from_iter(self.pass_over(&[callee], state));
+        }
+        self.enter(callee, state, &[], Transfer::Indirect, guess)
+            .into_iter()
+            .map(|outcome| outcome.0)
+            .collect()
+    }
+
+    pub fn is_affordable(&self, key: &Key, generosity: u32) -> bool {
+        let size = usize::from(!self.is_small);
+        let (made, running) = self.effects.usage[key.instance];
+        let allowed = (SUMMARISED_SIZE[size]
+            / self.effects.survey.regions.outline(key.instance).size.max(12))
+        .max(FEWEST_SUMMARIES[size]);
+        made < allowed * generosity && running < NESTED_SUMMARIES[size] * generosity
+            || self.effects.keys.find(key).is_some()
+    }
+
+    /// Chooses the summary for a call, and takes from `state` the claims that go with it.
+    fn choose(
+        &mut self,
+        callee: InstanceId,
+        state: &mut State,
+        arguments: &[Named],
+    ) -> (ContextIndex, Handover) {
+        let footprints = &self.effects.footprints;
+        let is_near = self.is_small || footprints.distance(callee) <= 1;
+        let parameters = self.effects.survey.regions.outline(callee).body.parameter_count as usize;
+        let arguments = &arguments[..arguments.len().min(parameters)];
+        if is_near {
+            let touched = |run: &Self, claim: &Claim| {
+                run.effects.footprints.touches(callee, &run.effects.locks, claim.locks)
+            };
+            if let Some(chosen) = self.specialise(callee, state, Some(arguments), 1, touched) {
+                return chosen;
+            }
+        }
+        let general = self.effects.general(callee, Duty::Callee, state.shield);
+        self.depend_on(general);
+        let released = |run: &Self, claim: &Claim| run.effects.releases(general, claim.locks);
+        let releases = state.claims.iter().any(|claim| released(self, claim));
+        let keeps = self.effects.summaries[general]
+            .exits
+            .iter()
+            .any(|(way, exit)| *way == Way::Return && !exit.claims.is_empty());
+        if (releases || keeps)
+            && !is_near
+            && let Some(chosen) = self.specialise(callee, state, Some(arguments), 1, released)
+        {
+            return chosen;
+        }
+        let inputs = arguments.iter().map(|argument| argument.term).collect();
+        if releases
+            && let Some((context, handover)) = self.specialise(callee, state, None, 8, released)
+        {
+            return (context, Handover { inputs, ..handover });
+        }
+        for position in (0..state.claims.len()).filter(|_| releases) {
+            let claim = state.claims[position];
+            if released(self, &claim) && !claim.is_child {
+                let table = &mut self.effects.locks;
+                let strays = self.effects.summaries[general].strays.iter();
+                let locks = strays.fold(claim.locks, |all, stray| {
+                    if table.sets_overlap(claim.locks, *stray) {
+                        table.union(all, *stray)
+                    } else {
+                        all
+                    }
+                });
+                let term = if locks == claim.locks { claim.term } else { UNNAMED };
+                state.claims[position] =
+                    Claim { locks, term, least: 0, guess: Some(Guess::Budget), ..claim };
+            }
+        }
+        state.claims.sort_by_key(|claim| (claim.locks, claim.mode));
+        (general, Handover { inputs, traces: Vec::new() })
+    }
+
+    fn specialise(
+        &mut self,
+        callee: InstanceId,
+        state: &mut State,
+        arguments: Option<&[Named]>,
+        generosity: u32,
+        is_handed: impl Fn(&Self, &Claim) -> bool,
+    ) -> Option<(ContextIndex, Handover)> {
+        let (handed, kept): (Vec<Claim>, Vec<Claim>) =
+            state.claims.iter().partition(|claim| is_handed(self, claim));
+        let mut handover = Handover::default();
+        let mut start = handover.to_callee(self, state, arguments, &handed);
+        if arguments.is_some_and(<[Named]>::is_empty) {
+            // Tells the callee that its inputs are not its parameters.
+            start.set(super::state::RESULT, Named::number(UNNAMED));
+        }
+        let key = Key { instance: callee, duty: Duty::Callee, start };
+        self.is_affordable(&key, generosity).then(|| {
+            state.claims = kept;
+            (self.effects.summarise(key), handover)
+        })
+    }
+
+    fn depend_on(&mut self, context: ContextIndex) {
+        let instance = self.effects.keys[context].instance;
+        let shield = self.effects.keys[context].start.shield;
+        let expects_return = !self.is_small && self.effects.keys[context].start.claims.is_empty();
+        let footprints = &self.effects.footprints;
+        let summary = &mut self.effects.summaries[context];
+        summary.callers.insert(self.context);
+        if summary.is_running
+            && !std::mem::replace(&mut summary.is_recursive, true)
+            && expects_return
+            && summary.exits.is_empty()
+        {
+            // Most functions leave the locks as they found them. Starting from that saves passes.
+            let unwinds = footprints.does(instance, Deed::ExitThread)
+                || shield.is_target && footprints.does(instance, Deed::Yield);
+            let ways = [
+                footprints.returns(instance).then_some(Way::Return),
+                footprints.does(instance, Deed::Jump).then_some(Way::Jump(RegionId::UNKNOWN)),
+                unwinds.then_some(Way::Unwind),
+            ];
+            summary.exits = Rc::new(
+                ways.into_iter()
+                    .flatten()
+                    .map(|way| (way, State { shield, ..State::default() }))
+                    .collect(),
+            );
+        }
+    }
+
+    pub fn enter(
+        &mut self,
+        callee: InstanceId,
+        mut state: State,
+        arguments: &[Named],
+        transfer: Transfer,
+        guess: Option<Guess>,
+    ) -> Outcomes {
+        let whole = self.effects.takes_notes.then(|| state.clone());
+        let (context, mut handover) = self.choose(callee, &mut state, arguments);
+        self.depend_on(context);
+        self.forget_for_call(&mut state, callee, &mut handover.inputs);
+        if self.effects.footprints.has_effect(callee)
+            || !self.effects.summaries[context].events.is_empty()
+        {
+            if let Some(whole) = whole {
+                let kept: Vec<_> = state
+                    .claims
+                    .iter()
+                    .filter(|claim| !claim.is_child)
+                    .map(|claim| claim.locks)
+                    .collect();
+                self.note(&whole, "call", None, &kept);
+            }
+            self.record(
+                &state,
+                Action::Call {
+                    context,
+                    transfer,
+                    handed: handover.traces.as_slice().into(),
+                    guess,
+                },
+            );
+        }
+        let summary = &self.effects.summaries[context];
+        self.strays.absorb(&summary.strays);
+        let exits = summary.exits.clone();
+        let mut outcomes = Outcomes::new();
+        for (way, exit) in exits.iter() {
+            self.needs_tracking |= *way == Way::Return
+                && exit.claims.iter().filter(|claim| !claim.is_loose()).count()
+                    != handover.traces.len();
+            match (way, handover.after(self, &state, exit, guess)) {
+                (Way::Return, Some(outcome)) => outcomes.push(outcome),
+                (way, Some((state, _))) => self.leave(*way, state),
+                (_, None) => {}
+            }
+        }
+        outcomes
+    }
+}

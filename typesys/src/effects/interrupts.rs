@@ -1,0 +1,217 @@
+//! What can break into a thread: signal handlers and cancellation.
+
+use super::events::Action;
+use super::run::Run;
+use super::state::{Named, Shield, State};
+use super::{Duty, Way};
+use crate::LockKind;
+use crate::locks::{Identity, Locks};
+use crate::models::Model;
+use crate::outline::argument;
+use crate::regions::spots::ObjectId;
+use crate::regions::{CallId, InstanceId, Role};
+use crate::survey::footprints::{Deed, Footprints};
+use crate::survey::{Runner, Survey};
+use lock2race_ir::Type;
+
+const SIG_BLOCK: i64 = 0;
+const SIG_UNBLOCK: i64 = 1;
+/// SIGILL, SIGBUS, SIGFPE and SIGSEGV come only from undefined behaviour.
+const FAULTS: [i64; 4] = [4, 7, 8, 11];
+
+struct Handler {
+    instance: InstanceId,
+    /// The signals that it may be installed for.
+    signals: u64,
+    /// The signals that are blocked while it runs.
+    blocks: u64,
+}
+
+pub struct Interrupts {
+    handlers: Vec<Handler>,
+    /// The calls whose threads may be cancelled; `None` for all.
+    cancelled: Option<Vec<ObjectId>>,
+    pub cancels_main: bool,
+}
+
+fn bit(signal: Option<i64>) -> Option<u64> {
+    signal.filter(|signal| (1..=64).contains(signal)).map(|signal| 1 << (signal - 1))
+}
+
+impl Interrupts {
+    pub fn new(survey: &mut Survey, locks: &mut Locks, footprints: &Footprints) -> Self {
+        let mut handlers = Vec::new();
+        for edge in survey.handed_over(Role::Signal).collect::<Vec<_>>() {
+            let signal = survey
+                .regions
+                .constant(edge.call.instance, argument(survey.regions.call(edge.call), 0));
+            let matters = footprints.has_effect(edge.callee)
+                || [Deed::Jump, Deed::ExitProcess]
+                    .iter()
+                    .any(|deed| footprints.does(edge.callee, *deed));
+            if matters && signal.is_none_or(|signal| !FAULTS.contains(&signal)) {
+                let signals = bit(signal).unwrap_or(u64::MAX);
+                handlers.push(Handler {
+                    instance: edge.callee,
+                    signals,
+                    blocks: signals | action_mask(survey, edge.call),
+                });
+            }
+        }
+        let mut cancelled = Some(Vec::new());
+        let cancellations = survey.calls_to(|model| model == Model::Cancel);
+        for (call, _) in &cancellations {
+            let region = survey.regions.of_argument(*call, 0);
+            let threads = locks.in_region(survey, region, LockKind::Thread);
+            for thread in locks.members(threads).iter() {
+                match (locks[*thread].identity, &mut cancelled) {
+                    (Identity::At(object, _), Some(known)) => known.push(object),
+                    _ => cancelled = None,
+                }
+            }
+        }
+        let names_main = |(call, _): &(CallId, Model)| survey.runner(call.instance) == Runner::Main;
+        let cancels_main = !cancellations.is_empty()
+            && survey.calls_to(|model| model == Model::CurrentThread).iter().any(names_main);
+        Self { handlers, cancelled, cancels_main }
+    }
+
+    pub fn cancels(&self, thread: ObjectId) -> bool {
+        self.cancelled.as_ref().is_none_or(|known| known.contains(&thread))
+    }
+}
+
+/// The signals that the function which installs a handler adds to the action's `sa_mask`.
+fn action_mask(survey: &mut Survey, install: CallId) -> u64 {
+    let action = survey.regions.of_argument(install, 1);
+    let changes = survey.calls_to(|model| {
+        matches!(
+            model,
+            Model::FillSignalSet
+                | Model::EmptySignalSet
+                | Model::AddToSignalSet
+                | Model::RemoveFromSignalSet
+        )
+    });
+    let block = survey.regions.site(install).block;
+    changes
+        .into_iter()
+        .filter(|(call, _)| call.instance == install.instance && call.number < install.number)
+        .fold(0, |mask, (call, model)| {
+            let set = survey.regions.of_argument(call, 0);
+            let signal =
+                bit(survey.regions.constant(call.instance, argument(survey.regions.call(call), 1)));
+            let is_sure = survey.regions.site(call).block == block;
+            match model {
+                _ if !survey.regions.regions_touch((action, 16), (set, 1)) => mask,
+                Model::FillSignalSet if is_sure => u64::MAX,
+                Model::AddToSignalSet if is_sure => mask | signal.unwrap_or(0),
+                Model::FillSignalSet | Model::AddToSignalSet => mask,
+                _ => 0,
+            }
+        })
+}
+
+impl Run<'_, '_> {
+    /// Lets whatever can break in do so, just after a lock is taken.
+    pub fn break_in(&mut self, state: &State) {
+        self.offer_signals(state);
+        if state.shield.cancel_at_once {
+            self.offer_cancellation(state);
+        }
+    }
+
+    pub fn offer_signals(&mut self, state: &State) {
+        let after = lock2race_ir::Site { index: self.site.index + 1, ..self.site };
+        for position in 0..self.effects.interrupts.handlers.len() {
+            let Handler { instance, signals, blocks } = self.effects.interrupts.handlers[position];
+            if signals & !state.shield.blocked != 0
+                && self.effects.survey.is_late(self.instance, after)
+            {
+                let shield = Shield {
+                    blocked: self.handled(state.shield.blocked | blocks),
+                    ..Shield::default()
+                };
+                let context = self.effects.general(instance, Duty::Handler, shield);
+                self.record(state, Action::Interrupt { context });
+            }
+        }
+    }
+
+    pub fn offer_cancellation(&mut self, state: &State) {
+        if state.shield.is_target && !state.shield.cancel_disabled {
+            self.leave(Way::Unwind, state.clone());
+        }
+    }
+
+    fn handled(&self, signals: u64) -> u64 {
+        signals
+            & self.effects.interrupts.handlers.iter().fold(0, |all, handler| all | handler.signals)
+    }
+
+    fn signal_set(&mut self, state: &State, pointer: Named) -> Option<u64> {
+        let address = self.pinned(pointer);
+        let value = self.read(state, address, &Type::Void)?;
+        self.effects.terms.constant(value.term).map(|bits| bits as u64)
+    }
+
+    /// The value that a call leaves in a signal set or a saved state, and where; from before it.
+    pub fn shield_output(
+        &mut self,
+        model: Model,
+        state: &State,
+        arguments: &[Named],
+    ) -> Option<(Named, Type, i64)> {
+        let signal =
+            arguments.get(1).and_then(|signal| bit(self.effects.terms.constant(signal.term)));
+        let int = Type::Int { bytes: 4, signed: true };
+        let (position, ty, value) = match model {
+            Model::FillSignalSet => (0, Type::Void, u64::MAX),
+            Model::EmptySignalSet => (0, Type::Void, 0),
+            Model::AddToSignalSet => {
+                (0, Type::Void, self.signal_set(state, *arguments.first()?)? | signal?)
+            }
+            Model::RemoveFromSignalSet => {
+                (0, Type::Void, self.signal_set(state, *arguments.first()?)? & !signal?)
+            }
+            Model::MaskSignals => (2, Type::Void, state.shield.blocked),
+            Model::SetCancelState if state.shield.is_target => {
+                (1, int, state.shield.cancel_disabled.into())
+            }
+            Model::SetCancelType if state.shield.is_target => {
+                (1, int, state.shield.cancel_at_once.into())
+            }
+            _ => return None,
+        };
+        Some((*arguments.get(position)?, ty, value as i64))
+    }
+
+    pub fn change_shield(&mut self, model: Model, state: &mut State, arguments: &[Named]) {
+        let constant = |position: usize| {
+            state.facts.constant(&self.effects.terms, arguments.get(position)?.term)
+        };
+        let (how, set) = (constant(0), constant(1));
+        match model {
+            Model::SetCancelState if state.shield.is_target => {
+                state.shield.cancel_disabled = how == Some(1)
+            }
+            Model::SetCancelType if state.shield.is_target => {
+                state.shield.cancel_at_once = how != Some(0)
+            }
+            Model::MaskSignals if set != Some(0) => {
+                let (old, set) = (
+                    state.shield.blocked,
+                    arguments.get(1).and_then(|set| self.signal_set(state, *set)),
+                );
+                state.shield.blocked = self.handled(match (how, set) {
+                    (Some(SIG_BLOCK), set) => old | set.unwrap_or(0),
+                    (Some(SIG_UNBLOCK), Some(set)) => old & !set,
+                    (Some(_), Some(set)) => set,
+                    _ => 0,
+                });
+            }
+            _ => return,
+        }
+        self.break_in(state);
+    }
+}

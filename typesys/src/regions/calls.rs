@@ -1,0 +1,404 @@
+//! The constraints of calls: to bodies, through pointers, and to modelled functions.
+
+use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
+use super::layout::record_of;
+use super::spots::{ANYWHERE, Object, Origin, SpotId};
+use super::{CallId, InstanceId, Regions, Role, Rule, Target};
+use crate::models::{Argument, Model, Timing};
+use crate::outline::{Definition, argument};
+use lock2race_ir::*;
+
+impl Regions<'_> {
+    pub(super) fn generate_call(&mut self, id: CallId) {
+        match self.call(id).callee {
+            Operand::Function(function) => self.call_function(id, function),
+            pointer => match self.operand_node(id.instance, pointer) {
+                Some(node) => self.require(node, Rule::Call(id)),
+                None => self.call_through(id, ANYWHERE),
+            },
+        }
+    }
+
+    fn add_target(&mut self, id: CallId, target: Target) -> bool {
+        let targets = &mut self.instances[id.instance].calls[id.number as usize].targets;
+        let is_new = target != Target::Unknown || !targets.contains(&target);
+        if is_new {
+            targets.push(target);
+        }
+        is_new
+    }
+
+    pub(super) fn call_through(&mut self, id: CallId, spot: SpotId) {
+        if spot == ANYWHERE {
+            if self.add_target(id, Target::Unknown) {
+                self.instances[id.instance].calls[id.number as usize].guessed = true;
+                self.call_outside(id, None);
+                self.require(self.graph.lost_functions, Rule::Call(id));
+            }
+        } else if let Some(function) = self.graph.spots.function_at(spot) {
+            if self.fits(id, function) {
+                self.call_function(id, function);
+            } else if !self.resolved(id).guessed {
+                self.mismatched.push((id, function));
+            }
+        }
+    }
+
+    /// Whether the call can be meant for the function. A small program is given the benefit of
+    /// the doubt, since C programs do call through casts.
+    fn fits(&self, id: CallId, function: FunctionId) -> bool {
+        let types = &self.program.types;
+        let Type::Function { parameters: Some(parameters), variadic, result } =
+            &types[self.program.functions[function].ty]
+        else {
+            return true;
+        };
+        if self.is_small && !self.resolved(id).guessed {
+            return true;
+        }
+        let (call, outline) = (self.call(id), self.outline(id.instance));
+        let pointer = outline.type_of(call.callee).and_then(|ty| types.pointee(ty));
+        let Some(Type::Function { parameters: Some(expected), result: expected_result, .. }) =
+            pointer.map(|ty| &types[ty])
+        else {
+            return true;
+        };
+        let starts_with = |outer: RecordId, inner: TypeId| {
+            types.records[outer].fields.first().is_none_or(|first| first.ty == inner)
+        };
+        let alike = |a: TypeId, b: TypeId| match (types.pointee(a), types.pointee(b)) {
+            (Some(a), Some(b)) => match (record_of(types, a), record_of(types, b)) {
+                (Some(x), Some(y)) => {
+                    let named_alike = types.records[x].name == types.records[y].name;
+                    named_alike || starts_with(x, b) || starts_with(y, a)
+                }
+                (None, None) => true,
+                _ => types[a] == Type::Void || types[b] == Type::Void,
+            },
+            (None, None) => true,
+            _ => false,
+        };
+        (parameters.len() == expected.len() || *variadic && parameters.len() < expected.len())
+            && parameters.iter().zip(expected).all(|(a, b)| alike(*a, *b))
+            && (types[*expected_result] == Type::Void || alike(*result, *expected_result))
+    }
+
+    pub(super) fn call_function(&mut self, id: CallId, function: FunctionId) {
+        let call = self.call(id);
+        let is_direct = call.callee == Operand::Function(function);
+        if !is_direct && !self.bound.insert((id, None, function)) {
+            return;
+        }
+        let Some(outline) = &self.outlines[function] else {
+            self.add_target(id, Target::Library(function));
+            return match self.models.of(function) {
+                Some(model) => _ = self.call_model(id, model),
+                None => self.call_outside(id, Some(function)),
+            };
+        };
+        let callee = self.instance_for(id, function, &call.arguments, is_direct);
+        self.add_target(id, Target::Body(callee));
+        for (position, operand) in call.arguments.iter().enumerate() {
+            let Some(node) = self.operand_node(id.instance, *operand) else { continue };
+            if position < outline.body.parameter_count as usize {
+                self.bind(callee, position.into(), node);
+            } else {
+                self.graph.include(node, self.channels.variable_arguments);
+            }
+        }
+        self.give_result(id, self.instances[callee].result);
+    }
+
+    pub(super) fn give_result(&mut self, id: CallId, value: NodeId) {
+        if let Some(dest) = self.call(id).dest {
+            self.bind(id.instance, dest, value);
+        }
+    }
+
+    fn instance_for(
+        &mut self,
+        id: CallId,
+        function: FunctionId,
+        arguments: &[Operand],
+        is_direct: bool,
+    ) -> InstanceId {
+        let is_recursive = self.cloning.is_recursive(function);
+        if is_recursive || !is_direct {
+            let callers = std::iter::successors(Some(id.instance), |instance| {
+                self.instances[*instance].parent.map(|call| call.instance)
+            });
+            match callers.into_iter().find(|caller| self.instances[*caller].function == function) {
+                Some(caller) if self.instances[caller].constants.is_empty() => return caller,
+                Some(_) => return self.shared_instance(function),
+                None => {}
+            }
+        }
+        let size = self.outlines[function].as_ref().map_or(0, |outline| outline.size);
+        let worthwhile = is_direct || self.is_small || self.cloning.allocates(function);
+        if !worthwhile || !self.cloning.take(function, size) {
+            return self.shared_instance(function);
+        }
+        let known = arguments.iter().map(|operand| self.constant(id.instance, *operand));
+        let constants = if is_recursive { Box::default() } else { known.collect() };
+        self.new_instance(function, Some(id), constants)
+    }
+
+    pub(super) fn call_back(
+        &mut self,
+        id: CallId,
+        role: Role,
+        arguments: [Option<NodeId>; 2],
+        spot: SpotId,
+    ) {
+        if spot == ANYWHERE {
+            let rule = Rule::Callback { call: id, role, arguments };
+            self.instances[id.instance].calls[id.number as usize].guessed = true;
+            return self.require(self.graph.lost_functions, rule);
+        }
+        let Some(function) = self.graph.spots.function_at(spot) else { return };
+        let Some(outline) = &self.outlines[function] else { return };
+        let count = outline.body.parameter_count as usize;
+        let most = match role {
+            Role::Thread | Role::ProcessExit => 2,
+            Role::Once | Role::ThreadExit | Role::Fork(_) => 1,
+            Role::Now | Role::Signal | Role::Foreign => 4,
+        };
+        if count > most && self.resolved(id).guessed
+            || !self.bound.insert((id, Some(role), function))
+        {
+            return;
+        }
+        let callee = match role {
+            Role::Thread | Role::Now => self.instance_for(id, function, &[], false),
+            _ => self.shared_instance(function),
+        };
+        self.instances[id.instance].calls[id.number as usize].callbacks.push((role, callee));
+        for position in 0..count {
+            if let Some(node) = arguments[position.min(1)] {
+                self.bind(callee, position.into(), node);
+            }
+        }
+        if role == Role::Thread {
+            self.graph.include(self.instances[callee].result, self.channels.thread_results);
+        }
+    }
+
+    fn argument_node(&mut self, id: CallId, position: Argument) -> Option<NodeId> {
+        self.operand_node(id.instance, argument(self.call(id), position))
+    }
+
+    fn hand_back(&mut self, id: CallId, routine: Argument, role: Role, with: [Option<NodeId>; 2]) {
+        if let Some(node) = self.argument_node(id, routine) {
+            self.require(node, Rule::Callback { call: id, role, arguments: with });
+        }
+    }
+
+    /// Returns `value`, or stores it through the argument `into`.
+    fn produce(&mut self, id: CallId, value: SpotId, into: Option<Argument>) {
+        let value = self.graph.node_with(value);
+        match into.map(|position| self.argument_node(id, position)) {
+            Some(Some(address)) => self.store(address, value),
+            Some(None) => {}
+            None => self.give_result(id, value),
+        }
+    }
+
+    pub fn thread_spot(&mut self, id: CallId) -> SpotId {
+        self.graph.spots.start_of(Origin::Thread(id.instance, id.number), Object::default())
+    }
+
+    /// The object that a call makes; `object` describes it if it is new.
+    pub fn heap_spot(&mut self, id: CallId, object: Object) -> SpotId {
+        self.graph.spots.start_of(Origin::Heap(id.instance, id.number), object)
+    }
+
+    fn call_model(&mut self, id: CallId, model: Model) -> Option<()> {
+        match model {
+            Model::Allocate { size, into } => {
+                let object = self.allocated_object(id, size, into);
+                let spot = self.heap_spot(id, object);
+                self.produce(id, spot, into);
+            }
+            Model::Reallocate => {
+                let object = self.allocated_object(id, &[1], None);
+                let spot = self.heap_spot(id, object);
+                self.produce(id, spot, None);
+                let old = self.argument_node(id, 0)?;
+                self.give_result(id, old);
+            }
+            Model::NewLock { into, .. } => {
+                let spot = self.heap_spot(id, Object::lock());
+                self.produce(id, spot, into);
+            }
+            Model::Copy { dest, source } => self.copy_bytes(id, dest, source)?,
+            Model::Fill { buffer } => {
+                let buffer = self.argument_node(id, buffer)?;
+                self.give_result(id, buffer);
+            }
+            Model::Receive { buffer } | Model::Send { buffer } => {
+                let ty = self.outline(id.instance).pointee(argument(self.call(id), buffer))?;
+                let buffer = self.argument_node(id, buffer)?;
+                let buffer = self.spread(buffer, self.program.types.size_of(ty));
+                self.exchange(buffer, ty, matches!(model, Model::Receive { .. }));
+            }
+            Model::Spawn(spawn) => {
+                let thread = self.thread_spot(id);
+                self.graph.add(self.channels.threads, thread);
+                self.produce(id, thread, spawn.handle);
+                let mut with = [None; 2];
+                with[usize::from(spawn.passed_as)] =
+                    spawn.argument.and_then(|a| self.argument_node(id, a));
+                self.hand_back(id, spawn.routine, Role::Thread, with);
+            }
+            Model::Join(join) => {
+                self.give_result(id, self.channels.thread_results);
+                let address = self.argument_node(id, join.result?)?;
+                self.store(address, self.channels.thread_results);
+            }
+            Model::CurrentThread => self.give_result(id, self.channels.threads),
+            Model::ExitThread => {
+                let result = self.argument_node(id, 0)?;
+                self.graph.include(result, self.channels.thread_results);
+            }
+            Model::Once { routine, .. } => {
+                self.hand_back(id, routine, Role::Once, [Some(UNKNOWN); 2])
+            }
+            Model::CallsBack { routine, timing } => self.call_with_callback(id, routine, timing),
+            Model::AtFork => {
+                (0..3).for_each(|part| self.hand_back(id, part, Role::Fork(part), [None; 2]))
+            }
+            Model::SetSpecific => {
+                let value = self.argument_node(id, 1)?;
+                self.graph.include(value, self.channels.thread_specific);
+            }
+            Model::GetSpecific => self.give_result(id, self.channels.thread_specific),
+            Model::InstallHandler { action } => {
+                let given = self.argument_node(id, 1)?;
+                let handler = if action { self.handler_in(id, given)? } else { given };
+                let rule =
+                    Rule::Callback { call: id, role: Role::Signal, arguments: [Some(UNKNOWN); 2] };
+                self.require(handler, rule);
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    /// The handler of a `struct sigaction`: its first member, of either signature.
+    fn handler_in(&mut self, id: CallId, action: NodeId) -> Option<NodeId> {
+        let ty = self.outline(id.instance).pointee(argument(self.call(id), 1))?;
+        let dest = self.graph.node(Filter::Functions);
+        for leaf in
+            self.graph.spots.layout.leaves(ty)?.iter().filter(|leaf| leaf.offsets.start == 0)
+        {
+            let shape = self.leaf_shape(leaf);
+            self.require(action, Rule::Load { shape, dest });
+        }
+        Some(dest)
+    }
+
+    fn call_with_callback(&mut self, id: CallId, routine: Argument, timing: Timing) {
+        let given = self.graph.node(Filter::Anything);
+        let (call, outline) = (self.call(id), self.outline(id.instance));
+        for (position, operand) in (0..).zip(&call.arguments).filter(|(at, _)| *at != routine) {
+            let Some(node) = self.argument_node(id, position) else { continue };
+            let size = outline.pointee(*operand).map_or(1, |ty| self.program.types.size_of(ty));
+            let elements = self.spread(node, size);
+            self.graph.include(elements, given);
+            // Sorting moves the elements about.
+            if let (0, Some(ty)) = (position, outline.pointee(*operand)) {
+                self.copy(elements, elements, ty);
+            }
+        }
+        self.give_result(id, given);
+        let (role, given) = match timing {
+            Timing::Now => (Role::Now, given),
+            Timing::ProcessExit => (Role::ProcessExit, given),
+            Timing::ThreadExit => (Role::ThreadExit, self.channels.thread_specific),
+        };
+        self.hand_back(id, routine, role, [Some(given); 2]);
+    }
+
+    fn copy_bytes(&mut self, id: CallId, dest: Argument, source: Argument) -> Option<()> {
+        let (call, outline) = (self.call(id), self.outline(id.instance));
+        let to = self.argument_node(id, dest)?;
+        self.give_result(id, to);
+        let from = self.argument_node(id, source)?;
+        let length = self.constant(id.instance, argument(call, 2));
+        let types = [dest, source].map(|side| outline.pointee(argument(call, side)));
+        for ty in types.into_iter().flatten().take(if types[0] == types[1] { 1 } else { 2 }) {
+            let size = self.program.types.size_of(ty);
+            if length.is_some_and(|length| length as u64 <= size) {
+                self.copy(to, from, ty);
+            } else if self.graph.spots.layout.leaves(ty).is_none_or(|leaves| !leaves.is_empty()) {
+                let (to, from) = (self.spread(to, size), self.spread(from, size));
+                self.copy(to, from, ty);
+            }
+        }
+        if types != [None; 2] {
+            return Some(());
+        }
+        if self.is_small {
+            self.require(to, Rule::LoseWith { other: from });
+            self.require(from, Rule::LoseWith { other: to });
+            let (to, from) = (self.spread(to, 1), self.spread(from, 1));
+            let bytes = self.load(from);
+            self.store(to, bytes);
+        } else {
+            self.graph.include(to, ESCAPE);
+            self.graph.include(from, ESCAPE);
+        }
+        Some(())
+    }
+
+    /// An allocation takes the type that its result is cast to, if the size agrees.
+    fn allocated_object(&self, id: CallId, size: &[Argument], into: Option<Argument>) -> Object {
+        let types = &self.program.types;
+        let (call, outline) = (self.call(id), self.outline(id.instance));
+        let factors = size.iter().flat_map(|position| {
+            let operand = argument(call, *position);
+            match outline.origin(operand) {
+                Operand::Local(local) => match outline.definition(local) {
+                    Definition::Value(Value::Binary(BinaryOp::Multiply, a, b)) => [operand, *a, *b],
+                    _ => [operand; 3],
+                },
+                _ => [operand; 3],
+            }
+        });
+        let factors: Vec<i64> = factors.filter_map(|f| self.constant(id.instance, f)).collect();
+        let agrees = |ty: TypeId| factors.contains(&(types.size_of(ty) as i64));
+        let own = match into {
+            Some(into) => outline.pointee(argument(call, into)).and_then(|ty| types.pointee(ty)),
+            None => self.cast_of_result(id),
+        };
+        if let Some(ty) = own.filter(|ty| types.size_of(*ty) > 1) {
+            return Object::of_type(Some(ty), agrees(ty));
+        }
+        let wrapper_calls = std::iter::successors(Some(id), |inner| {
+            let instance = &self.instances[inner.instance];
+            instance.parent.filter(|_| self.cloning.allocates(instance.function))
+        });
+        let ty = wrapper_calls.skip(1).find_map(|outer| self.cast_of_result(outer));
+        let ty = ty.filter(|ty| agrees(*ty));
+        Object::of_type(ty, ty.is_some())
+    }
+
+    fn cast_of_result(&self, id: CallId) -> Option<TypeId> {
+        let outline = self.outline(id.instance);
+        let dest = self.call(id).dest?;
+        let Site { block, index, .. } = self.site(id);
+        let after = outline.body.blocks[block].instructions[index as usize..].iter().take(4);
+        let casts = after.filter_map(|instruction| match instruction {
+            Instruction::Assign { dest: cast, value: Value::Use(source) }
+                if *source == Operand::Local(dest) =>
+            {
+                Some(*cast)
+            }
+            _ => None,
+        });
+        let types = &self.program.types;
+        let targets = [dest].into_iter().chain(casts);
+        let mut targets = targets.filter_map(|local| types.pointee(outline.body.locals[local].ty));
+        targets.find(|ty| types.size_of(*ty) > 1)
+    }
+}

@@ -1,0 +1,405 @@
+//! The inclusion constraints as a graph, and the memory cells that its nodes stand for.
+//!
+//! A set that grows too large gives up its members: they *escape*, and [`ANYWHERE`] takes their
+//! place. The members of an escaped object share one cell with the same member of all others.
+
+use super::offsets::Offsets;
+use super::spots::{ANYWHERE, ObjectId, Origin, SpotId, Spots};
+use index_vec::{IndexVec, define_index_type};
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+use std::collections::VecDeque;
+
+define_index_type! { pub struct NodeId = u32; }
+define_index_type! { pub struct RuleId = u32; }
+
+/// Whatever flows here escapes.
+pub const ESCAPE: NodeId = NodeId::from_raw_unchecked(0);
+/// Holds [`ANYWHERE`].
+pub const UNKNOWN: NodeId = NodeId::from_raw_unchecked(1);
+
+/// Sets up to this size are searched; larger ones are indexed.
+const SEARCHED: usize = 24;
+
+/// What a node's static type lets it hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Filter {
+    Anything,
+    Functions,
+    Locks,
+    Data,
+}
+
+struct Node {
+    spots: SmallVec<[SpotId; 4]>,
+    targets: SmallVec<[NodeId; 4]>,
+    rules: SmallVec<[RuleId; 4]>,
+    /// How many of `spots` the targets and rules have seen.
+    done: u32,
+    /// The set's size, where a precious spot weighs less than another.
+    weight: u32,
+    filter: Filter,
+    queued: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Cell {
+    pub stored: NodeId,
+    /// What was stored here or in an overlapping cell.
+    pub loaded: NodeId,
+}
+
+/// Offsets, and whether they are reached without naming a member.
+type CellKey = (Offsets, bool);
+
+#[derive(Default)]
+struct Contents {
+    exact: Vec<(CellKey, Cell)>,
+    spread: Vec<(CellKey, Cell)>,
+    /// The spots with a member that have a cell.
+    members: Vec<SpotId>,
+    /// Whether unknown code may load and store here without naming a member.
+    exposed: bool,
+}
+
+pub struct Graph<'p> {
+    pub spots: Spots<'p>,
+    nodes: IndexVec<NodeId, Node>,
+    queue: VecDeque<NodeId>,
+    edges: FxHashSet<(NodeId, NodeId)>,
+    indexed: FxHashSet<(NodeId, SpotId)>,
+    cells: FxHashMap<(ObjectId, CellKey), Cell>,
+    cell_of_spot: Vec<Option<Cell>>,
+    contents: Vec<Contents>,
+    /// The functions that have escaped.
+    pub lost_functions: NodeId,
+    limit: u32,
+}
+
+/// How much more an ordinary spot weighs than a function, thread or lock.
+const ORDINARY_WEIGHT: u32 = 16;
+
+impl<'p> Graph<'p> {
+    /// A graph whose sets hold up to `limit` ordinary spots.
+    pub fn new(spots: Spots<'p>, limit: u32) -> Self {
+        let mut graph = Self {
+            spots,
+            nodes: IndexVec::new(),
+            queue: VecDeque::new(),
+            edges: FxHashSet::default(),
+            indexed: FxHashSet::default(),
+            cells: FxHashMap::default(),
+            cell_of_spot: Vec::new(),
+            contents: Vec::new(),
+            lost_functions: ESCAPE,
+            limit: limit * ORDINARY_WEIGHT,
+        };
+        graph.node(Filter::Anything);
+        graph.node_with(ANYWHERE);
+        graph.lost_functions = graph.node(Filter::Functions);
+        graph
+    }
+
+    pub fn node(&mut self, filter: Filter) -> NodeId {
+        self.nodes.push(Node {
+            spots: SmallVec::new(),
+            targets: SmallVec::new(),
+            rules: SmallVec::new(),
+            done: 0,
+            weight: 0,
+            filter,
+            queued: false,
+        })
+    }
+
+    pub fn node_with(&mut self, spot: SpotId) -> NodeId {
+        let node = self.node(Filter::Anything);
+        self.add(node, spot);
+        node
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Whether `node` keeps `spot` however large it grows.
+    fn always_keeps(&self, node: &Node, spot: SpotId) -> bool {
+        spot == ANYWHERE
+            || matches!(node.filter, Filter::Functions | Filter::Locks)
+                && self.spots.is_precious(spot)
+    }
+
+    /// The spots of a node, without those that [`ANYWHERE`] has replaced.
+    pub fn members(&self, node: NodeId) -> impl Iterator<Item = SpotId> + '_ {
+        let node = &self.nodes[node];
+        let full = node.weight > self.limit;
+        node.spots.iter().copied().filter(move |spot| !full || self.always_keeps(node, *spot))
+    }
+
+    pub fn add(&mut self, id: NodeId, spot: SpotId) {
+        let node = &self.nodes[id];
+        let known = match node.spots.len() {
+            0..=SEARCHED => node.spots.contains(&spot),
+            _ => self.indexed.contains(&(id, spot)),
+        };
+        let is_function = || self.spots.is_precious(spot) && self.spots.function_at(spot).is_some();
+        let admitted = || match node.filter {
+            Filter::Anything => true,
+            Filter::Functions => spot == ANYWHERE || is_function(),
+            Filter::Locks | Filter::Data => !is_function(),
+        };
+        if known || !admitted() {
+            return;
+        }
+        if id == ESCAPE || self.always_keeps(node, spot) {
+            return self.insert(id, spot);
+        }
+        if node.weight > self.limit {
+            return self.add(ESCAPE, spot);
+        }
+        let light = node.filter == Filter::Anything && self.spots.is_precious(spot);
+        self.nodes[id].weight += if light { 1 } else { ORDINARY_WEIGHT };
+        self.insert(id, spot);
+        if self.nodes[id].weight > self.limit {
+            for spot in self.nodes[id].spots.clone() {
+                if !self.always_keeps(&self.nodes[id], spot) {
+                    self.add(ESCAPE, spot);
+                }
+            }
+            self.add(id, ANYWHERE);
+        }
+    }
+
+    fn insert(&mut self, id: NodeId, spot: SpotId) {
+        let node = &mut self.nodes[id];
+        node.spots.push(spot);
+        match node.spots.len() {
+            0..=SEARCHED => {}
+            length if length == SEARCHED + 1 => {
+                self.indexed.extend(node.spots.iter().map(|spot| (id, *spot)));
+            }
+            _ => drop(self.indexed.insert((id, spot))),
+        }
+        if !std::mem::replace(&mut node.queued, true) {
+            self.queue.push_back(id);
+        }
+    }
+
+    /// The spots from `range` of a node's list that are still worth passing on.
+    fn passed_on(&self, id: NodeId, range: std::ops::Range<usize>) -> SmallVec<[SpotId; 8]> {
+        let node = &self.nodes[id];
+        let full = node.weight > self.limit;
+        let spots = node.spots[range].iter().copied();
+        spots.filter(|spot| !full || self.always_keeps(node, *spot)).collect()
+    }
+
+    /// Requires `to` to include `from`.
+    pub fn include(&mut self, from: NodeId, to: NodeId) {
+        let targets = &self.nodes[from].targets;
+        let known = match targets.len() {
+            0..SEARCHED => targets.contains(&to),
+            _ => targets[..SEARCHED].contains(&to) || !self.edges.insert((from, to)),
+        };
+        if from == to || known {
+            return;
+        }
+        self.nodes[from].targets.push(to);
+        for spot in self.passed_on(from, 0..self.nodes[from].done as usize) {
+            self.add(to, spot);
+        }
+    }
+
+    /// Attaches a rule, and returns the spots that it has missed.
+    pub fn watch(&mut self, node: NodeId, rule: RuleId) -> SmallVec<[SpotId; 8]> {
+        self.nodes[node].rules.push(rule);
+        self.passed_on(node, 0..self.nodes[node].done as usize)
+    }
+
+    /// Passes on the new spots of one node, and returns them with the rules that must see them.
+    pub fn step(&mut self) -> Option<(SmallVec<[SpotId; 8]>, SmallVec<[RuleId; 4]>)> {
+        let id = self.queue.pop_front()?;
+        let node = &mut self.nodes[id];
+        let fresh = node.done as usize..node.spots.len();
+        node.done = fresh.end as u32;
+        node.queued = false;
+        let spots = self.passed_on(id, fresh);
+        if id == ESCAPE {
+            spots.iter().for_each(|spot| self.escape(*spot));
+        }
+        for index in 0..self.nodes[id].targets.len() {
+            let target = self.nodes[id].targets[index];
+            spots.iter().for_each(|spot| self.add(target, *spot));
+        }
+        Some((spots, self.nodes[id].rules.clone()))
+    }
+
+    fn contents(&mut self, object: ObjectId) -> &mut Contents {
+        if self.contents.len() <= object.index() {
+            self.contents.resize_with(object.index() + 1, Contents::default);
+        }
+        &mut self.contents[object.index()]
+    }
+
+    /// The cell at a spot. [`ANYWHERE`] loses what is stored, and may give anything back.
+    pub fn cell(&mut self, id: SpotId) -> Cell {
+        if id == ANYWHERE {
+            return Cell { stored: ESCAPE, loaded: UNKNOWN };
+        }
+        if let Some(Some(cell)) = self.cell_of_spot.get(id.index()) {
+            return *cell;
+        }
+        let spot = self.spots.spots[id];
+        let key = (spot.offsets, spot.member.is_none());
+        let cell = match self.cells.get(&(spot.object, key)) {
+            Some(cell) => *cell,
+            None => self.new_cell(id, key),
+        };
+        if self.cell_of_spot.len() <= id.index() {
+            self.cell_of_spot.resize(id.index() + 1, None);
+        }
+        self.cell_of_spot[id.index()] = Some(cell);
+        if spot.member.is_some() {
+            self.contents(spot.object).members.push(id);
+            if self.spots.objects[spot.object].escaped {
+                self.share_member(id);
+            }
+        }
+        cell
+    }
+
+    fn new_cell(&mut self, id: SpotId, key: CellKey) -> Cell {
+        let spot = self.spots.spots[id];
+        let ty = spot.member.map(|member| self.spots.layout.describe(member));
+        let in_struct = ty.filter(|(record, _)| !self.spots.layout.types.records[*record].is_union);
+        let filter = in_struct.map_or(Filter::Anything, |(_, field)| self.filter(field.ty));
+        let stored = self.node(filter);
+        let is_shared = matches!(self.spots.origin(id), Origin::Member(_));
+        let cell = Cell { stored, loaded: if is_shared { stored } else { self.node(filter) } };
+        self.include(cell.stored, cell.loaded);
+        for other in self.overlapping(spot.object, key.0) {
+            self.include(other.stored, cell.loaded);
+            self.include(cell.stored, other.loaded);
+        }
+        self.cells.insert((spot.object, key), cell);
+        let contents = self.contents(spot.object);
+        if key.0.is_exact() { &mut contents.exact } else { &mut contents.spread }.push((key, cell));
+        if contents.exposed && key.1 {
+            self.expose_cell(cell);
+        }
+        cell
+    }
+
+    fn overlapping(&self, object: ObjectId, offsets: Offsets) -> Vec<Cell> {
+        let Some(contents) = self.contents.get(object.index()) else { return Vec::new() };
+        let listed = contents.spread.iter().chain(match offsets.is_exact() {
+            true => &[][..],
+            false => &contents.exact[..],
+        });
+        let mut cells: Vec<Cell> =
+            listed.filter(|(key, _)| key.0.overlaps(offsets)).map(|(_, cell)| *cell).collect();
+        if offsets.is_exact() {
+            cells.extend(
+                [false, true].iter().filter_map(|raw| self.cells.get(&(object, (offsets, *raw)))),
+            );
+        }
+        cells
+    }
+
+    /// All that an object may hold.
+    pub fn all_cells(&self, object: ObjectId) -> impl Iterator<Item = Cell> + '_ {
+        let contents = self.contents.get(object.index()).into_iter();
+        contents.flat_map(|contents| contents.exact.iter().chain(&contents.spread)).map(|c| c.1)
+    }
+
+    /// What a load from `id` may give once the constraints are solved.
+    pub fn loaded_from(&mut self, id: SpotId) -> Vec<SpotId> {
+        if let Some(Some(cell)) = self.cell_of_spot.get(id.index()) {
+            return self.members(cell.loaded).collect();
+        }
+        let spot = self.spots.spots[id];
+        let mut nodes: Vec<NodeId> =
+            self.overlapping(spot.object, spot.offsets).iter().map(|cell| cell.stored).collect();
+        match spot.member {
+            Some(member) if self.spots.objects[spot.object].escaped => {
+                let shared = self.spots.any_member(member);
+                nodes.push(self.cell(shared).loaded);
+            }
+            None if id == ANYWHERE || self.is_exposed(id) => nodes.push(UNKNOWN),
+            _ => {}
+        }
+        nodes.into_iter().flat_map(|node| self.members(node)).collect()
+    }
+
+    /// Whether a pointer that is not followed may be used to write at `id`.
+    pub fn is_exposed(&self, id: SpotId) -> bool {
+        let spot = self.spots.spots[id];
+        match spot.member {
+            None => self.contents.get(spot.object.index()).is_some_and(|contents| contents.exposed),
+            Some(_) => false,
+        }
+    }
+
+    pub fn filter(&self, ty: lock2race_ir::TypeId) -> Filter {
+        use lock2race_ir::Type;
+        let layout = &self.spots.layout;
+        let Some(target) = layout.types.pointee(layout.element(ty)) else {
+            return Filter::Anything;
+        };
+        match layout.types[target] {
+            Type::Function { .. } => Filter::Functions,
+            Type::Void => Filter::Anything,
+            _ if layout.is_lock(target) => Filter::Locks,
+            _ => Filter::Data,
+        }
+    }
+
+    fn expose_cell(&mut self, cell: Cell) {
+        self.include(cell.loaded, ESCAPE);
+        self.add(cell.loaded, ANYWHERE);
+    }
+
+    fn share_member(&mut self, id: SpotId) {
+        let Some(member) = self.spots.spots[id].member else { return };
+        let shared = self.spots.any_member(member);
+        let (own, shared) = (self.cell(id), self.cell(shared));
+        self.include(own.loaded, shared.stored);
+        self.include(shared.loaded, own.stored);
+    }
+
+    fn escape(&mut self, id: SpotId) {
+        let spot = self.spots.spots[id];
+        match self.spots.origin(id) {
+            Origin::Anywhere | Origin::Thread(..) => return,
+            Origin::Function(_) => return self.add(self.lost_functions, id),
+            Origin::Member(_) => {}
+            _ => self.escape_object(spot.object),
+        }
+        if let Some(member) = spot.member {
+            let layout = &self.spots.layout;
+            if layout.holds_address(layout.element(layout.describe(member).1.ty)) {
+                let cell = self.cell(id);
+                self.include(cell.loaded, ESCAPE);
+                self.add(cell.stored, ANYWHERE);
+            }
+            return;
+        }
+        // The first member can be read through a pointer to the whole.
+        if spot.offsets.stride != 1 {
+            self.cell(id);
+        }
+        let contents = self.contents(spot.object);
+        if !std::mem::replace(&mut contents.exposed, true) {
+            let cells = contents.exact.iter().chain(&contents.spread);
+            let raw: Vec<Cell> = cells.filter(|(key, _)| key.1).map(|(_, cell)| *cell).collect();
+            raw.into_iter().for_each(|cell| self.expose_cell(cell));
+        }
+    }
+
+    fn escape_object(&mut self, object: ObjectId) {
+        if !std::mem::replace(&mut self.spots.objects[object].escaped, true) {
+            for member in self.contents(object).members.clone() {
+                self.share_member(member);
+            }
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! The program's borders: where it is entered, and what it hands to code that is not known.
+
+use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
+use super::spots::{ANYWHERE, Origin, SpotId};
+use super::{CallId, InstanceId, Regions, Role, Rule};
+use crate::Options;
+use lock2race_ir::*;
+
+/// How many pointers deep unknown code is taken to look for functions.
+const EXPOSURE_DEPTH: u32 = 2;
+
+impl Regions<'_> {
+    pub(super) fn add_roots(&mut self, options: &Options) {
+        let functions = &self.program.functions;
+        let defined =
+            || self.outlines.iter_enumerated().filter_map(|(id, o)| o.as_ref().map(|_| id));
+        let main = defined().find(|id| {
+            functions[*id].name == "main" && functions[*id].linkage != Linkage::Internal
+        });
+        let by_priority = |priority: fn(&Function) -> Option<u16>| {
+            let mut found: Vec<_> =
+                defined().filter_map(|id| Some((priority(&functions[id])?, id))).collect();
+            found.sort_unstable();
+            found.into_iter().map(|(_, id)| id).collect::<Vec<_>>()
+        };
+        let constructors = by_priority(|function| function.constructor);
+        let destructors = by_priority(|function| function.destructor);
+        let is_entry = |id: &FunctionId| match options.entries.is_empty() {
+            true => {
+                let function = &functions[*id];
+                let runs_itself = function.constructor.or(function.destructor).is_some();
+                main.is_none() && function.linkage == Linkage::External && !runs_itself
+            }
+            false => options.entries.contains(&functions[*id].name) && main != Some(*id),
+        };
+        let entries: Vec<FunctionId> = defined().filter(is_entry).collect();
+
+        self.main = main.map(|main| self.shared_instance(main));
+        self.constructors = constructors.into_iter().map(|id| self.shared_instance(id)).collect();
+        self.destructors =
+            destructors.into_iter().rev().map(|id| self.shared_instance(id)).collect();
+        for function in entries {
+            self.add_entry(None, function);
+        }
+        if main.is_none() && options.entries.is_empty() {
+            let exported = self.program.globals.iter_enumerated();
+            for (id, _) in exported.filter(|(_, g)| g.defined && g.linkage == Linkage::External) {
+                self.global_spot(id);
+            }
+            self.require(self.graph.lost_functions, Rule::Expose(None));
+        }
+    }
+
+    pub(super) fn expose_function(&mut self, call: Option<CallId>, spot: SpotId) {
+        if let Some(function) = self.graph.spots.function_at(spot)
+            && self.outlines[function].is_some()
+        {
+            self.add_entry(call, function);
+        }
+    }
+
+    /// Lets unknown code run `function`: from `call` on, or at any time.
+    fn add_entry(&mut self, call: Option<CallId>, function: FunctionId) {
+        let instance = self.shared_instance(function);
+        let border = CallId { instance, number: u32::MAX };
+        match call {
+            Some(id) if self.bound.insert((id, Some(Role::Foreign), function)) => {
+                let resolved = &mut self.instances[id.instance].calls[id.number as usize];
+                resolved.callbacks.push((Role::Foreign, instance));
+            }
+            None if self.bound.insert((border, None, function)) => self.entries.push(instance),
+            _ => return,
+        }
+        if self.bound.insert((border, Some(Role::Foreign), function)) {
+            self.open_to_callers(instance);
+        }
+    }
+
+    fn open_to_callers(&mut self, instance: InstanceId) {
+        let types = &self.program.types;
+        let body = self.outline(instance).body;
+        for (id, local) in body.locals.iter_enumerated().take(body.parameter_count as usize) {
+            let is_integer = matches!(types[local.ty], Type::Int { .. });
+            if !is_integer || types.size_of(local.ty) >= Types::POINTER_SIZE {
+                self.bind(instance, id, UNKNOWN);
+            }
+        }
+        if let Type::Function { result, .. } =
+            types[self.program.functions[self.instances[instance].function].ty]
+        {
+            self.give_away(None, self.instances[instance].result, result, EXPOSURE_DEPTH);
+        }
+    }
+
+    /// A call to a function that has neither a body nor a model.
+    pub(super) fn call_outside(&mut self, id: CallId, function: Option<FunctionId>) {
+        let types = &self.program.types;
+        let (call, outline) = (self.call(id), self.outline(id.instance));
+        let function = function.map(|function| &self.program.functions[function]);
+        let is_system = function.is_some_and(|function| function.system);
+        let result_type = call.dest.map(|dest| outline.body.locals[dest].ty);
+        // A pointer of unknown origin is more often one of the program's own functions.
+        let exposure = function.map(|_| id);
+        for operand in &call.arguments {
+            let Some(node) = self.operand_node(id.instance, *operand) else { continue };
+            let Some(ty) = outline.type_of(*operand) else {
+                self.require(node, Rule::Expose(Some(id)));
+                self.graph.include(node, ESCAPE);
+                continue;
+            };
+            let target = types.pointee(ty).or(types.is_aggregate(ty).then_some(ty));
+            match target.map(|target| (target, &types[target])) {
+                None if is_system => {}
+                None | Some((_, Type::Void | Type::Function { .. })) => {
+                    if exposure.is_some() || self.is_small {
+                        self.require(node, Rule::Expose(Some(id)));
+                    }
+                    self.graph.include(node, ESCAPE);
+                }
+                Some((target, _)) => {
+                    if exposure.is_some() || self.is_small {
+                        self.hand_over(Some(id), node, target, true);
+                    }
+                    if !is_system {
+                        self.graph.include(node, ESCAPE);
+                    } else if result_type == Some(ty) {
+                        self.give_result(id, node);
+                    }
+                }
+            }
+        }
+        let is_text = |ty: TypeId| matches!(types[ty], Type::Int { bytes: 1, .. });
+        let is_data = |ty: TypeId| types.pointee(ty).is_none_or(is_text);
+        if !is_system || !result_type.is_some_and(is_data) {
+            self.give_result(id, UNKNOWN);
+        }
+    }
+
+    /// Lets unknown code read the `ty` at `address`, call the functions in it, and maybe write it.
+    pub(super) fn hand_over(
+        &mut self,
+        call: Option<CallId>,
+        address: NodeId,
+        ty: TypeId,
+        writes: bool,
+    ) {
+        self.exchange(address, ty, writes);
+        self.expose_members(call, address, ty, EXPOSURE_DEPTH);
+    }
+
+    /// The pointers in the `ty` at `address` escape, and with `receives` others take their place.
+    pub(super) fn exchange(&mut self, address: NodeId, ty: TypeId, receives: bool) {
+        let Some(leaves) = self.graph.spots.layout.leaves(ty) else {
+            return self.graph.include(address, ESCAPE);
+        };
+        for leaf in leaves.iter() {
+            let types = &self.program.types;
+            let Some(target) = types.pointee(leaf.ty) else { continue };
+            if matches!(types[target], Type::Int { .. } | Type::Opaque { .. }) {
+                continue;
+            }
+            let shape = self.leaf_shape(leaf);
+            let is_code = matches!(types[target], Type::Function { .. });
+            if !is_code {
+                self.require(address, Rule::Load { shape, dest: ESCAPE });
+            }
+            if receives && (!is_code || leaf.member.is_none()) {
+                self.require(address, Rule::Store { shape, source: UNKNOWN });
+            }
+        }
+    }
+
+    fn give_away(&mut self, call: Option<CallId>, value: NodeId, ty: TypeId, depth: u32) {
+        let types = &self.program.types;
+        self.require(value, Rule::Expose(call));
+        self.graph.include(value, ESCAPE);
+        if let Some(target) = types.pointee(ty).or(types.is_aggregate(ty).then_some(ty)) {
+            self.expose_members(call, value, target, depth);
+        }
+    }
+
+    fn expose_members(&mut self, call: Option<CallId>, address: NodeId, ty: TypeId, depth: u32) {
+        let leaves = self.graph.spots.layout.leaves(ty).filter(|_| depth > 0);
+        for leaf in leaves.iter().flat_map(|leaves| leaves.iter()) {
+            let types = &self.program.types;
+            let Some(target) = types.pointee(leaf.ty) else { continue };
+            let is_code = matches!(types[target], Type::Function { .. });
+            if is_code || depth > 1 && types.is_aggregate(target) {
+                let (shape, dest) = (self.leaf_shape(leaf), self.graph.node(Filter::Anything));
+                self.require(address, Rule::Load { shape, dest });
+                self.require(dest, Rule::Expose(call));
+                self.expose_members(call, dest, target, depth - 1);
+            }
+        }
+    }
+
+    /// Gives a target to each pointer call that has none, and a caller to each function of a
+    /// library whose address is taken. Returns whether anything changed.
+    pub(super) fn fill_gaps(&mut self) -> bool {
+        let mut mismatched = std::mem::take(&mut self.mismatched);
+        mismatched.retain(|(call, _)| self.resolved(*call).targets.is_empty());
+        for (call, function) in &mismatched {
+            self.call_function(*call, *function);
+        }
+        let mut changed = !mismatched.is_empty();
+        let pointer_calls = self.rules.iter().filter_map(|rule| match rule {
+            Rule::Call(call) if self.resolved(*call).targets.is_empty() => Some(*call),
+            _ => None,
+        });
+        for call in pointer_calls.collect::<Vec<_>>() {
+            self.call_through(call, ANYWHERE);
+            changed = true;
+        }
+        if changed || self.main.is_some() {
+            return changed;
+        }
+        let mut has_caller = vec![false; self.outlines.len()];
+        self.instances.iter().for_each(|instance| has_caller[instance.function.index()] = true);
+        let uncalled = self.graph.spots.origins.iter().filter_map(|(_, origin)| match *origin {
+            Origin::Function(id) if self.outlines[id].is_some() && !has_caller[id.index()] => {
+                Some(id)
+            }
+            _ => None,
+        });
+        let uncalled: Vec<FunctionId> = uncalled.collect();
+        uncalled.iter().for_each(|function| self.add_entry(None, *function));
+        !uncalled.is_empty()
+    }
+}

@@ -1,0 +1,487 @@
+//! Who writes what: whether a value in memory can change behind a thread's back, or in a call.
+
+use super::{Runner, Survey};
+use crate::interner::Interner;
+use crate::models::Model;
+use crate::outline::{ENTRY, argument};
+use crate::regions::layout::Member;
+use crate::regions::spots::{ObjectId, Origin, SpotId};
+use crate::regions::{CallId, InstanceId, RegionId, Target};
+use crate::small_set::SmallSet;
+use fixedbitset::FixedBitSet;
+use index_vec::define_index_type;
+use lock2race_ir::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+define_index_type! { pub struct CellId = u32; }
+
+/// How many instances all searches for a cell's writers may visit; past it, every call writes.
+const SEARCH_BUDGET: usize = 30_000_000;
+
+/// A coarse name for memory. Accesses that share no class touch no common byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Class {
+    Member(Member),
+    /// An object that is reached without naming a member.
+    Object(ObjectId),
+    /// Every member of a type. Only writes have this.
+    Whole(TypeId),
+}
+
+/// What a load reads: its classes, and the size and sign that it reads with.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Cell {
+    pub classes: SmallSet<Class>,
+    pub bytes: u8,
+    pub signed: bool,
+}
+
+struct Writer {
+    instance: InstanceId,
+    site: Site,
+    region: RegionId,
+    bytes: i64,
+    /// The register that the write goes through.
+    pointer: Option<LocalId>,
+    is_unpublished: OnceCell<bool>,
+}
+
+/// Who writes a cell.
+#[derive(Clone, Copy)]
+pub struct Writers {
+    pub any: bool,
+    /// Those that write while other threads run, and can be seen by them.
+    pub late: Runner,
+}
+
+#[derive(Default)]
+pub struct Writes {
+    cells: Interner<CellId, Cell>,
+    writers: Vec<Writer>,
+    by_class: FxHashMap<Class, Vec<u32>>,
+    members_of: FxHashMap<TypeId, Rc<FxHashSet<Member>>>,
+    /// The types that are written whole and have this member.
+    covering: FxHashMap<Member, Vec<TypeId>>,
+    /// Members whose address has escaped.
+    lost_members: FxHashSet<Member>,
+    answers: FxHashMap<(CellId, RegionId), Writers>,
+    modifiers: FxHashMap<(CellId, Option<ObjectId>), Option<Rc<FixedBitSet>>>,
+    searched: usize,
+}
+
+/// A write that a function without a body makes through an argument.
+pub struct WrittenArgument {
+    pub operand: Operand,
+    pub ty: Option<TypeId>,
+    /// `None` when it may go on to the object's end.
+    pub bytes: Option<i64>,
+}
+
+const TO_THE_END: i64 = crate::regions::offsets::UNBOUNDED;
+
+impl Survey<'_> {
+    pub(super) fn index_writes(&mut self) {
+        let spots = self.regions.spots();
+        self.writes.lost_members =
+            self.regions.escaped().filter_map(|spot| spots.spots[spot].member).collect();
+        for instance in self.regions.instances.indices() {
+            self.index_instance(instance);
+        }
+        let whole = self.writes.by_class.keys().filter_map(|class| match class {
+            Class::Whole(ty) => Some(*ty),
+            _ => None,
+        });
+        for ty in whole.collect::<Vec<_>>() {
+            for member in self.members_of(ty).iter() {
+                self.writes.covering.entry(*member).or_default().push(ty);
+            }
+        }
+    }
+
+    fn index_instance(&mut self, instance: InstanceId) {
+        let outline = self.regions.outline(instance);
+        let function = self.regions.instances[instance].function;
+        let reachable = outline.reachable([ENTRY], &self.regions.instances[instance].constants);
+        for (block, code) in
+            outline.body.blocks.iter_enumerated().filter(|(id, _)| reachable[id.index()])
+        {
+            for (index, instruction) in (0..).zip(&code.instructions) {
+                let result;
+                let place = match instruction {
+                    Instruction::Store { place, .. } | Instruction::Copy { dest: place, .. } => {
+                        place
+                    }
+                    other => {
+                        let in_memory = |dest: &LocalId| outline.body.locals[*dest].in_memory;
+                        let Some(dest) = crate::flow::written(other).filter(in_memory) else {
+                            continue;
+                        };
+                        result = Place {
+                            root: Root::Local(dest),
+                            path: Path::new(),
+                            ty: outline.body.locals[dest].ty,
+                        };
+                        &result
+                    }
+                };
+                let region = self.regions.of_place(instance, place);
+                let classes = self.written_classes(region, &place.path, Some(place.ty));
+                let pointer =
+                    if let Root::Deref(pointer) = place.root { Some(pointer) } else { None };
+                let bytes = self.program.types.size_of(place.ty).clamp(1, TO_THE_END as u64) as i64;
+                self.add_writer(
+                    &classes,
+                    instance,
+                    Site { function, block, index },
+                    (region, bytes),
+                    pointer,
+                );
+            }
+        }
+        for call in self.regions.calls_of(instance) {
+            for target in self.regions.resolved(call).targets.clone() {
+                for written in self.written_arguments(call, target) {
+                    let region = self.regions.of_operand(instance, written.operand);
+                    let region = if region == RegionId::EMPTY { RegionId::UNKNOWN } else { region };
+                    let classes = self.written_classes(region, &[], written.ty);
+                    let pointer = if let Operand::Local(local) = written.operand {
+                        Some(local)
+                    } else {
+                        None
+                    };
+                    let extent = (region, written.bytes.unwrap_or(TO_THE_END));
+                    self.add_writer(&classes, instance, self.regions.site(call), extent, pointer);
+                }
+            }
+        }
+    }
+
+    fn add_writer(
+        &mut self,
+        classes: &[Class],
+        instance: InstanceId,
+        site: Site,
+        (region, bytes): (RegionId, i64),
+        pointer: Option<LocalId>,
+    ) {
+        if classes.is_empty() {
+            return;
+        }
+        let id = self.writes.writers.len() as u32;
+        self.writes.writers.push(Writer {
+            instance,
+            site,
+            region,
+            bytes,
+            pointer,
+            is_unpublished: OnceCell::new(),
+        });
+        classes.iter().for_each(|class| self.writes.by_class.entry(*class).or_default().push(id));
+    }
+
+    /// The memory that a call to a function without a body may write.
+    pub fn written_arguments(&self, id: CallId, target: Target) -> Vec<WrittenArgument> {
+        let (call, outline) = (self.regions.call(id), self.regions.outline(id.instance));
+        let types = &self.program.types;
+        let through = |operand: Operand, is_one: bool| {
+            let target = types.pointee(outline.type_of(operand)?)?;
+            let ty = outline.pointee(operand).unwrap_or(target);
+            let is_code = matches!(types[ty], Type::Function { .. });
+            let bytes = is_one.then(|| types.size_of(ty).clamp(1, TO_THE_END as u64) as i64);
+            (!is_code).then_some(WrittenArgument { operand, ty: Some(ty), bytes })
+        };
+        let one = |position: Option<u8>| position.and_then(|at| through(argument(call, at), true));
+        let buffer = |position: u8| through(argument(call, position), false);
+        let model = match target {
+            Target::Body(_) => return Vec::new(),
+            Target::Library(function) => self.regions.models.of(function),
+            Target::Unknown => None,
+        };
+        Vec::from_iter(match model {
+            None | Some(Model::Unmodelled | Model::Outside(_)) => {
+                return call
+                    .arguments
+                    .iter()
+                    .filter_map(|operand| through(*operand, false))
+                    .collect();
+            }
+            Some(Model::Spawn(spawn)) => one(spawn.handle),
+            Some(Model::Join(join)) => one(join.result),
+            Some(Model::Allocate { into, .. } | Model::NewLock { into, .. }) => one(into),
+            Some(Model::SetCancelState | Model::SetCancelType) => one(Some(1)),
+            Some(Model::MaskSignals | Model::InstallHandler { action: true }) => one(Some(2)),
+            Some(
+                Model::FillSignalSet
+                | Model::EmptySignalSet
+                | Model::AddToSignalSet
+                | Model::RemoveFromSignalSet,
+            ) => one(Some(0)),
+            Some(
+                Model::Copy { dest: at, .. }
+                | Model::Fill { buffer: at }
+                | Model::Receive { buffer: at },
+            ) => buffer(at),
+            Some(Model::CallsBack { routine: 1.., .. } | Model::Fork) => buffer(0),
+            Some(_) => None,
+        })
+    }
+
+    /// The classes of a write of type `ty` to `region`, which was reached along `path`.
+    pub fn written_classes(
+        &self,
+        region: RegionId,
+        path: &[Projection],
+        ty: Option<TypeId>,
+    ) -> SmallSet<Class> {
+        let (spots, types) = (self.regions.spots(), &self.program.types);
+        let layout = &spots.layout;
+        let is_record = |ty: &TypeId| !layout.is_leaf(*ty);
+        let mut classes: SmallSet<Class> =
+            ty.filter(is_record).map(Class::Whole).into_iter().collect();
+        let is_typed_whole = !classes.is_empty();
+        for projection in path {
+            if let Projection::Field(record, _) = *projection
+                && types.records[record].is_union
+                && !layout.is_lock_record(record)
+            {
+                for (index, field) in (0..).zip(&types.records[record].fields) {
+                    let member = Class::Member(layout.member(record, index));
+                    classes.insert(if is_record(&field.ty) {
+                        Class::Whole(field.ty)
+                    } else {
+                        member
+                    });
+                }
+            }
+        }
+        for spot in self.regions.members(region).iter().map(|spot| spots.spots[*spot]) {
+            match spot.member {
+                Some(member) => _ = classes.insert(Class::Member(member)),
+                None if spots.origins[spot.object] == Origin::Anywhere => {}
+                None => {
+                    classes.insert(Class::Object(spot.object));
+                    let whole =
+                        spots.objects[spot.object].ty.filter(|ty| is_record(ty) && !is_typed_whole);
+                    whole.into_iter().for_each(|ty| _ = classes.insert(Class::Whole(ty)));
+                }
+            }
+        }
+        classes
+    }
+
+    fn members_of(&mut self, ty: TypeId) -> Rc<FxHashSet<Member>> {
+        if let Some(known) = self.writes.members_of.get(&ty) {
+            return known.clone();
+        }
+        let layout = &self.regions.spots().layout;
+        let (mut members, mut seen, mut pending) =
+            (FxHashSet::default(), FxHashSet::default(), vec![ty]);
+        while let Some(ty) = pending.pop() {
+            if let Type::Record(record) = layout.types[layout.element(ty)]
+                && seen.insert(record)
+            {
+                for (index, field) in (0..).zip(&layout.types.records[record].fields) {
+                    members.insert(layout.member(record, index));
+                    pending.push(field.ty);
+                }
+            }
+        }
+        self.writes.members_of.entry(ty).or_insert(Rc::new(members)).clone()
+    }
+
+    /// The cell of a load of `ty` from `region`; `None` when its writers cannot all be known.
+    pub fn cell_at(&mut self, region: RegionId, ty: &Type) -> Option<CellId> {
+        let spots = self.regions.spots();
+        let class = |id: &SpotId| {
+            let spot = spots.spots[*id];
+            let object = &spots.objects[spot.object];
+            let is_foreign = matches!(spots.origin(*id), Origin::Global(global) if self.regions.is_foreign(global));
+            match spot.member {
+                _ if is_foreign => None,
+                Some(member)
+                    if object.escaped || matches!(spots.origin(*id), Origin::Member(_)) =>
+                {
+                    (!self.writes.lost_members.contains(&member)).then_some(Class::Member(member))
+                }
+                Some(member) => Some(Class::Member(member)),
+                None if spots.origin(*id) == Origin::Anywhere || object.escaped => None,
+                None if *ty != Type::Void
+                    && object.ty.is_some_and(|ty| !spots.layout.is_leaf(ty)) =>
+                {
+                    None
+                }
+                None => Some(Class::Object(spot.object)),
+            }
+        };
+        let classes: SmallSet<Class> =
+            self.regions.members(region).iter().map(class).collect::<Option<_>>()?;
+        let (bytes, signed) = match *ty {
+            Type::Int { bytes: bytes @ 1..8, signed } => (bytes, signed),
+            Type::Int { bytes: 8, .. } | Type::Pointer(_) | Type::Void => (8, false),
+            Type::Bool => (1, false),
+            _ => return None,
+        };
+        (!classes.is_empty()).then(|| self.writes.cells.intern(Cell { classes, bytes, signed }))
+    }
+
+    pub fn cell(&self, cell: CellId) -> &Cell {
+        &self.writes.cells[cell]
+    }
+
+    /// Whether a write with these classes may change a cell.
+    pub fn hits(&mut self, classes: &[Class], cell: CellId) -> bool {
+        classes.iter().any(|class| match *class {
+            Class::Whole(ty) => {
+                let members = self.members_of(ty);
+                let read = &self.writes.cells[cell].classes;
+                read.iter()
+                    .any(|class| matches!(class, Class::Member(member) if members.contains(member)))
+            }
+            class => self.writes.cells[cell].classes.has(class),
+        })
+    }
+
+    fn writers_of(&self, cell: CellId) -> impl Iterator<Item = &Writer> {
+        let writes = &self.writes;
+        let classes = writes.cells[cell].classes.iter().flat_map(|class| {
+            let covering = match class {
+                Class::Member(member) => writes.covering.get(member),
+                _ => None,
+            };
+            covering.into_iter().flatten().map(|ty| Class::Whole(*ty)).chain([*class])
+        });
+        let ids = classes.filter_map(|class| writes.by_class.get(&class)).flatten();
+        ids.map(|id| &writes.writers[*id as usize])
+    }
+
+    fn is_initialising(&self, writer: &Writer) -> bool {
+        *writer.is_unpublished.get_or_init(|| {
+            writer
+                .pointer
+                .is_some_and(|pointer| self.is_unpublished(writer.instance, writer.site, pointer))
+        })
+    }
+
+    fn writes_own_frame(&self, writer: &Writer) -> bool {
+        let outline = self.regions.outline(writer.instance);
+        match (
+            writer.pointer,
+            &outline.body.blocks[writer.site.block].instructions[writer.site.index as usize],
+        ) {
+            (Some(pointer), _) => matches!(
+                outline.definition(pointer),
+                crate::outline::Definition::Value(Value::AddressOf(Place {
+                    root: Root::Local(_),
+                    ..
+                }))
+            ),
+            (None, Instruction::Store { place, .. } | Instruction::Copy { dest: place, .. }) => {
+                matches!(place.root, Root::Local(_))
+            }
+            (None, _) => false,
+        }
+    }
+
+    /// Whether all that is ever stored in a cell is null, or a new object that goes nowhere else in it.
+    pub fn holds_distinct_objects(&self, cell: CellId) -> bool {
+        let mut sources = Vec::new();
+        let is_new = |writer: &Writer| {
+            let outline = self.regions.outline(writer.instance);
+            let Instruction::Store { value, .. } =
+                outline.body.blocks[writer.site.block].instructions[writer.site.index as usize]
+            else {
+                return false;
+            };
+            let origin = outline.origin(value);
+            let Operand::Local(local) = origin else { return origin == Operand::Int(0) };
+            let crate::outline::Definition::Call(number) = outline.definition(local) else {
+                return false;
+            };
+            let call = CallId { instance: writer.instance, number };
+            let is_repeat = sources.contains(&call);
+            sources.push(call);
+            !is_repeat
+                && self.regions.site(call).block == writer.site.block
+                && self.makes_new_object(call, 3)
+        };
+        let mut writers = self.writers_of(cell).peekable();
+        writers.peek().is_some() && writers.all(is_new) && !self.has_initial_addresses(cell)
+    }
+
+    fn has_initial_addresses(&self, cell: CellId) -> bool {
+        self.cell(cell).classes.iter().any(|class| match class {
+            Class::Object(object) => matches!(self.regions.spots().origins[*object], Origin::Global(global)
+                if !self.program.globals[global].initial.is_empty()),
+            _ => self.program.globals.iter().flat_map(|global| &global.initial).any(|initial| {
+                let layout = &self.regions.spots().layout;
+                initial.path.iter().any(|step| matches!(step, Projection::Field(record, field) if Class::Member(layout.member(*record, *field)) == *class))
+            }),
+        })
+    }
+
+    pub fn writers(&mut self, cell: CellId, region: RegionId) -> Writers {
+        if let Some(known) = self.writes.answers.get(&(cell, region)) {
+            return *known;
+        }
+        let spots = self.regions.spots();
+        let is_shared = self
+            .regions
+            .members(region)
+            .iter()
+            .any(|spot| self.is_shared(spots.spots[*spot].object));
+        let read = (region, i64::from(self.cell(cell).bytes));
+        let mut found = Writers { any: false, late: Runner::Nobody };
+        for writer in self.writers_of(cell) {
+            if !self.regions.regions_touch((writer.region, writer.bytes), read) {
+                continue;
+            }
+            found.any = true;
+            // A new thread may run before its handle is stored.
+            let site = Site { index: writer.site.index + 1, ..writer.site };
+            let is_seen = is_shared || self.is_in_handler(writer.instance);
+            if is_seen && self.is_late(writer.instance, site) && !self.is_initialising(writer) {
+                found.late = found.late.or(self.runner(writer.instance));
+            }
+            if found.late == Runner::Many {
+                break;
+            }
+        }
+        self.writes.answers.insert((cell, region), found);
+        found
+    }
+
+    /// Whether no thread writes a cell, of any object, while other threads run.
+    pub fn is_fixed(&mut self, cell: CellId, object: ObjectId) -> bool {
+        let whole = self.regions.whole_of(object);
+        self.writers(cell, whole).late == Runner::Nobody
+    }
+
+    /// Whether a call of `callee` may write a cell, which lies in `object` if that is known.
+    pub fn may_write(
+        &mut self,
+        callee: InstanceId,
+        cell: CellId,
+        object: Option<ObjectId>,
+    ) -> bool {
+        if !self.writes.modifiers.contains_key(&(cell, object)) {
+            let whole = object.map(|object| (self.regions.whole_of(object), 1));
+            let callers = (self.writes.searched < SEARCH_BUDGET).then(|| {
+                let writers = self.writers_of(cell).filter(|writer| {
+                    whole.is_none_or(|whole| {
+                        self.regions.regions_touch((writer.region, writer.bytes), whole)
+                    }) && !self.is_initialising(writer)
+                        && !self.writes_own_frame(writer)
+                });
+                Rc::new(self.callers_of(writers.map(|writer| writer.instance)))
+            });
+            self.writes.searched +=
+                callers.as_ref().map_or(0, |set| set.count_ones(..) + set.len() / 64);
+            self.writes.modifiers.insert((cell, object), callers);
+        }
+        self.writes.modifiers[&(cell, object)]
+            .as_ref()
+            .is_none_or(|set| set.contains(callee.index()))
+    }
+}
