@@ -36,7 +36,7 @@ pub struct Args {
 pub fn run(mut args: Args) -> Result<Exit> {
     args.report.validate(&args.input.paths())?;
     if let Some(path) = args.input.calculus_file() {
-        return crate::lk::check(path, args);
+        return crate::lk::check(path, &args);
     }
     let runner = args.external.prepare(&mut args.input)?;
     let input = args.input.load()?;
