@@ -4,3 +4,19 @@ pub mod markers;
 
 /// Goes in front of preprocessed text, so that it compiles as quietly as its source.
 pub const EXPANDED_MACROS: &str = include_str!("../c/expanded.h");
+
+/// What a program built by `lock2race confirm` declares.
+pub const CONFIRM_DECLARATIONS: &str = include_str!("../c/confirm.h");
+
+/// The run-time of `lock2race confirm`: a unit of its own, for Linux.
+pub const CONFIRM_DEFINITIONS: &str = concat!(
+    include_str!("../c/confirm_board.c"),
+    include_str!("../c/confirm_steering.c"),
+    include_str!("../c/confirm_wrappers.c"),
+);
+
+/// What a program rewritten by `lock2race avoid` declares, with the storage class `L2R_STORAGE`.
+pub const AVOID_DECLARATIONS: &str = include_str!("../c/avoid.h");
+
+/// The run-time of `lock2race avoid`, for `L2R_GUARDS` guards.
+pub const AVOID_DEFINITIONS: &str = include_str!("../c/avoid.c");

@@ -147,7 +147,11 @@ fn map_beside(target: &Path) -> Option<PathBuf> {
 }
 
 /// Writes all of `files` or none. With `folder`, the folders that they need are made.
-fn write(files: &[(PathBuf, Vec<u8>)], inputs: &[PathBuf], folder: Option<&PathBuf>) -> Result<()> {
+pub fn write(
+    files: &[(PathBuf, Vec<u8>)],
+    inputs: &[PathBuf],
+    folder: Option<&PathBuf>,
+) -> Result<()> {
     for (path, _) in files {
         output::refuse_inputs(path, inputs)?;
     }

@@ -12,6 +12,7 @@ mod counter;
 mod cycles;
 mod effects;
 mod flow;
+pub mod future;
 mod interner;
 mod locks;
 mod models;

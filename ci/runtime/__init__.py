@@ -1,0 +1,1 @@
+"""Runs `confirm` and `avoid` on real programs."""

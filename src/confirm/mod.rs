@@ -1,0 +1,184 @@
+//! `lock2race confirm`: builds the program, steers it into each finding, and watches it deadlock.
+
+mod attempt;
+mod board;
+mod build;
+mod places;
+mod process;
+mod waits;
+
+use crate::exit::Exit;
+use crate::input::InputArgs;
+use crate::progress;
+use crate::report::{Outcome, Report, ReportArgs, Status, SuppressedBy, Survey, words};
+use anyhow::{Context, Result, bail};
+use attempt::{Ending, Runner};
+use lock2race_frontend::Linked;
+use lock2race_transform::Steerable;
+use lock2race_typesys::{Analysis, Cycle, CycleKind, analyse};
+use places::Places;
+use process::Supervisor;
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+const EXAMPLES: &str = "\
+Examples:
+  lock2race confirm main.c util.c
+  lock2race confirm -p build --run '{} --self-test' -- -lz
+  lock2race confirm -p build --run './test-with-client.sh {}' --timeout 60 --fail-on confirmed";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The shell command of one attempt; {} stands for the built program [default: {}]
+    #[arg(long, value_name = "COMMAND")]
+    pub run: Option<String>,
+
+    /// End an attempt after this long
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub timeout: Duration,
+
+    /// The most runs for each finding, each under another schedule
+    #[arg(long, value_name = "N", default_value = "8")]
+    pub attempts: NonZeroU32,
+
+    /// Which findings give exit code 1
+    #[arg(long, value_enum, value_name = "STATUS", default_value_t = FailOn::Possible)]
+    pub fail_on: FailOn,
+
+    /// Let the program write to standard error
+    #[arg(long)]
+    pub show_output: bool,
+
+    #[command(flatten)]
+    pub input: InputArgs,
+
+    #[command(flatten)]
+    pub report: ReportArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum FailOn {
+    /// All of them
+    Possible,
+    /// Those that were seen to happen
+    Confirmed,
+}
+
+/// What the runs showed beside confirmed findings.
+#[derive(Default)]
+struct Remarks {
+    /// By the id of a finding that was not confirmed.
+    misses: BTreeMap<String, String>,
+    general: BTreeSet<String>,
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    if args.input.calculus_file().is_some() {
+        bail!("`confirm` builds and runs C; use `check` or `teach` for a .lk file");
+    }
+    if args.run.as_ref().is_some_and(|command| !command.contains("{}")) {
+        bail!("--run must name the built program as {{}}, as in --run '{{}} --self-test'");
+    }
+    args.report.validate(&args.input.paths())?;
+    let input = args.input.load()?;
+    let mut remarks = Remarks::default();
+    let surveys = input.each_program(|linked| {
+        let analysis = progress::phase("analysing", || analyse(&linked.program, &input.options));
+        let mut survey = input.survey(&linked.program, &analysis);
+        confirm(args, &linked, &analysis, &mut survey, &mut remarks)?;
+        Ok(survey)
+    })?;
+    let mut report = Report::new(surveys);
+    for finding in report.findings.iter_mut().filter(|finding| finding.status == Status::Possible) {
+        finding.notes.extend(remarks.misses.remove(&finding.id));
+    }
+    report.notes.extend(remarks.general);
+    if args.fail_on == FailOn::Confirmed {
+        report.set_aside(SuppressedBy::FailOn, |finding| finding.status == Status::Possible);
+    }
+    args.report.finish(report, &input.paths)
+}
+
+fn confirm(
+    args: &Args,
+    linked: &Linked,
+    analysis: &Analysis,
+    survey: &mut Survey,
+    remarks: &mut Remarks,
+) -> Result<()> {
+    let mut findings: BTreeMap<String, Vec<&Cycle>> = BTreeMap::new();
+    for (cycle, candidate) in analysis.cycles.iter().zip(&survey.cycles) {
+        if cycle.refuted.is_none() && cycle.kind != CycleKind::DeclaredOrder {
+            findings.entry(candidate.id()).or_default().push(cycle);
+        }
+    }
+    if findings.is_empty() {
+        return Ok(());
+    }
+    if !analysis.has_main {
+        let why = "not run: the input has no `main`; add the file of a test that has one";
+        remarks.misses.extend(findings.into_keys().map(|id| (id, why.to_owned())));
+        return Ok(());
+    }
+    if !cfg!(target_os = "linux") {
+        bail!("`confirm` needs Linux");
+    }
+    let supervisor = Supervisor::start()?;
+    let folder = supervisor.folder();
+    let board = folder.join("board");
+    let cycles: Vec<&Cycle> = findings.values().flatten().copied().collect();
+    let (steerable, binary) = progress::phase("building", || {
+        let steerable = Steerable::new(linked, analysis, &cycles, &folder.join("src"), &board)?;
+        let binary = build::build(&supervisor, linked, &steerable, &args.input.flags)?;
+        anyhow::Ok((steerable, binary))
+    })?;
+    let places = Places { program: &linked.program, analysis, numbering: &steerable.numbering };
+    let runner = Runner { supervisor: &supervisor, args, binary: &binary, board: &board };
+    progress::phase("running", || {
+        for (done, (id, cycles)) in findings.iter().enumerate() {
+            progress::advance(done, findings.len());
+            pursue(&runner, &places, id, cycles, survey, remarks)?;
+        }
+        Ok(())
+    })
+}
+
+/// Runs the program until the finding is confirmed. A run may confirm another one instead.
+fn pursue(
+    runner: &Runner<'_>,
+    places: &Places<'_>,
+    id: &str,
+    cycles: &[&Cycle],
+    survey: &mut Survey,
+    remarks: &mut Remarks,
+) -> Result<()> {
+    let patterns = places.patterns(cycles);
+    let attempts = runner.args.attempts.get();
+    for attempt in 0..attempts {
+        if survey.cycles.iter().any(|cycle| cycle.outcome == Outcome::Confirmed && cycle.id() == id)
+        {
+            break;
+        }
+        let last = match runner.attempt(attempt, &patterns)? {
+            Ending::Deadlocked(deadlocks) => {
+                for deadlock in &deadlocks {
+                    if !places.confirm(deadlock, survey) {
+                        remarks.general.insert(places.describe(deadlock));
+                    }
+                }
+                "ran into another deadlock".to_owned()
+            }
+            Ending::Other(how) => how,
+        };
+        let tries = words::count(attempt as usize + 1, "attempt");
+        remarks.misses.insert(id.to_owned(), format!("not reproduced in {tries}; the last {last}"));
+    }
+    Ok(())
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    let span = text.parse().ok().and_then(|number| Duration::try_from_secs_f64(number).ok());
+    span.filter(|span| !span.is_zero()).context("expected a number of seconds above 0")
+}
