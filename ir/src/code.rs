@@ -125,7 +125,7 @@ pub enum Value {
         index: Operand,
         element: TypeId,
     },
-    /// One of the variable arguments of some function: what `va_arg` gives.
+    /// One of the variable arguments of some function: what `va_arg` gives. It may be an aggregate.
     VariableArgument,
 }
 
@@ -169,7 +169,8 @@ pub struct Call {
     pub callee: Operand,
     pub arguments: Vec<Operand>,
     pub location: Location,
-    /// The whole call in the preprocessed text; empty for one that a cleanup attribute makes.
+    /// The whole call in the preprocessed text; empty for one that the source only implies, as
+    /// with a cleanup attribute.
     pub span: Span,
     /// The callee expression, or the function's name in a cleanup attribute.
     pub callee_span: Span,

@@ -6,6 +6,8 @@ mod comments;
 #[path = "../common/mod.rs"]
 mod common;
 mod config;
+mod encodings;
+mod extract;
 mod formats;
 mod manual;
 mod programs;

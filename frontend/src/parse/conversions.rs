@@ -43,7 +43,7 @@ impl Parser<'_> {
                 return test;
             }
             (_, Kind::Record(_)) if from.is(to) => return id,
-            (_, Kind::Record(_)) => return self.into_union(id, to),
+            (_, Kind::Record(_)) => return self.as_union(id, to),
             // A constant of 128 bits is kept only where 63 hold it.
             (&ExprKind::Int(..0), Kind::Int { bytes: 16, .. }) => ExprKind::Cast(id),
             (&ExprKind::Int(value), Kind::Int { .. } | Kind::Pointer(_) | Kind::Bool) => {
@@ -63,7 +63,7 @@ impl Parser<'_> {
     }
 
     /// A cast to a union, or an argument for a transparent one.
-    fn into_union(&mut self, value: ExprId, union: Ty) -> ExprId {
+    fn as_union(&mut self, value: ExprId, union: Ty) -> ExprId {
         let (from, at) = (self.type_of(value), self.expr(value).at);
         let Kind::Record(record) = self.types.kind(union) else { return value };
         let fields = &self.types.records[record].fields;

@@ -135,12 +135,47 @@ impl Parser<'_> {
         let end = self.end_of_previous();
         self.frame.code.span = Span { start: self.tokens[outline.start].span.start, end };
         self.frame.code.steps.push(Step::Return { value: None, guarded: None, at: end - 1 });
-        let unplaced = self.frame.code.labels.iter().filter(|label| !label.placed);
-        if let Some((name, at)) = unplaced.filter_map(|label| label.mention).next() {
-            let name = self.names.text(name);
-            return fail(at, format!("the label `{name}` is not in this function"));
-        }
+        self.send_jumps_outward()?;
+        self.receive_jumps(end - 1)?;
         Ok(std::mem::take(&mut self.frame.code))
+    }
+
+    /// A `goto` out of a nested function is a `longjmp`.
+    fn send_jumps_outward(&mut self) -> Parsed<()> {
+        for id in self.frame.code.labels.indices() {
+            let label = &self.frame.code.labels[id];
+            let Some((name, at)) = label.mention.filter(|_| !label.placed) else { continue };
+            let mut frames = self.outer_frames.iter_mut().rev();
+            let Some((&target, outer)) =
+                frames.find_map(|it| Some((it.labels.get(&name)?, &mut it.code)))
+            else {
+                return fail(at, format!("there is no label `{}`", self.names.text(name)));
+            };
+            outer.labels[target].entered_from_inside = true;
+            outer.labels[target].address_taken |= label.address_taken;
+            self.place_label(id);
+            let jump = self.library_call(b"longjmp", at)?;
+            self.emit(Step::Evaluate(jump));
+        }
+        Ok(())
+    }
+
+    /// Starts the function with a `setjmp` for each label that a nested function jumps to.
+    fn receive_jumps(&mut self, at: u32) -> Parsed<()> {
+        for id in self.frame.code.labels.indices() {
+            if self.frame.code.labels[id].entered_from_inside {
+                let (returned, next) = (self.library_call(b"setjmp", at)?, self.new_label());
+                let steps = [Step::Branch(returned, id, next), Step::Label(next)];
+                self.frame.code.steps.splice(..0, steps);
+            }
+        }
+        Ok(())
+    }
+
+    fn library_call(&mut self, name: &'static [u8], at: u32) -> Parsed<ExprId> {
+        let function = self.library_function(name);
+        let (callee, buffer) = (self.function_designator(function, at), self.opaque(Ty::LONG, at));
+        self.call(callee, smallvec::smallvec![buffer], Span::default(), Span::default())
     }
 
     fn old_style_parameters(&mut self, outline: Outline) -> Parsed<()> {

@@ -2,7 +2,7 @@
 
 use super::functions::Switch;
 use super::{Parser, T};
-use crate::tree::{ExprId, ExprKind, Guarded, Label, LabelId, Parsed, Statements, Step, Ty, fail};
+use crate::tree::{ExprId, ExprKind, Label, LabelId, Parsed, Statements, Step, Ty, fail};
 
 impl Parser<'_> {
     pub(super) fn emit(&mut self, step: Step) {
@@ -32,20 +32,20 @@ impl Parser<'_> {
         Ok(id)
     }
 
-    fn close_scope(&mut self, outer: Guarded) {
+    fn scoped<V>(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<V>) -> Parsed<()> {
+        let outer = self.frame.guarded;
+        self.enter_scope();
+        inner(self)?;
         self.leave_scope();
         let inner = std::mem::replace(&mut self.frame.guarded, outer);
         if inner != outer {
             self.emit(Step::Leave(inner, outer));
         }
+        Ok(())
     }
 
     pub(super) fn block(&mut self) -> Parsed<()> {
-        let outer = self.frame.guarded;
-        self.enter_scope();
-        self.block_items()?;
-        self.close_scope(outer);
-        Ok(())
+        self.scoped(Self::block_items)
     }
 
     /// From `{` to `}`. Says whether the last item is an expression statement.
@@ -110,10 +110,10 @@ impl Parser<'_> {
                 T::CloseBrace => {}
                 T::Semicolon => parser.position += 1,
                 T::OpenBrace => parser.block()?,
-                T::If => parser.if_statement()?,
-                T::Switch => parser.switch_statement()?,
-                T::While | T::For => parser.loop_statement()?,
-                T::Do => parser.do_statement()?,
+                T::If => parser.scoped(Self::if_statement)?,
+                T::Switch => parser.scoped(Self::switch_statement)?,
+                T::While | T::For => parser.scoped(Self::loop_statement)?,
+                T::Do => parser.scoped(Self::do_statement)?,
                 T::Asm => parser.asm_statement()?,
                 T::Goto | T::Break | T::Continue | T::Return => parser.jump_statement()?,
                 _ => {
@@ -183,7 +183,7 @@ impl Parser<'_> {
             let condition = self.condition()?;
             self.emit(Step::Branch(condition, then, otherwise));
             self.place_label(then);
-            self.statement()?;
+            self.scoped(Self::statement)?;
             self.jump(end);
             self.place_label(otherwise);
             if !self.eat(T::Else) {
@@ -218,7 +218,7 @@ impl Parser<'_> {
     fn loop_body(&mut self, end: LabelId) -> Parsed<()> {
         let next = self.new_label();
         let outer = (self.frame.on_break.replace(end), self.frame.on_continue.replace(next));
-        self.statement()?;
+        self.scoped(Self::statement)?;
         (self.frame.on_break, self.frame.on_continue) = outer;
         self.place_label(next);
         Ok(())
@@ -231,8 +231,6 @@ impl Parser<'_> {
     }
 
     fn loop_statement(&mut self) -> Parsed<()> {
-        let outer = self.frame.guarded;
-        self.enter_scope();
         let (condition, step) = if self.advance().kind == T::While {
             (Some(self.condition()?), None)
         } else {
@@ -250,7 +248,6 @@ impl Parser<'_> {
         self.frame.code.steps.extend(step.map(Step::Evaluate));
         self.jump(head);
         self.place_label(end);
-        self.close_scope(outer);
         Ok(())
     }
 

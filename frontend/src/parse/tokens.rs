@@ -176,18 +176,22 @@ pub fn tokenise(text: &[u8]) -> Tokenised<'_> {
     Tokenised { tokens, names, directives }
 }
 
-/// Their neighbours tell keywords from names, which spares knowing the compiler's default dialect.
+/// One use that only a name can have shows that a word is no keyword in this unit, which spares
+/// knowing the compiler's default dialect.
 fn settle_contextual_keywords(tokens: &mut [Token], indices: &[usize]) {
+    let mut is_name = [false; *CONTEXTUAL.end() as usize + 1];
     for &index in indices {
         let (before, after) = (tokens[index.saturating_sub(1)].kind, tokens[index + 1].kind);
-        let is_keyword = match tokens[index].kind {
-            T::ThreadLocal | T::Constexpr => {
-                after == T::Identifier || after.is_specifier() && after != T::Attribute
-            }
+        let fits_keyword = match tokens[index].kind {
+            T::ThreadLocal | T::Constexpr => after == T::Identifier || after.is_specifier(),
             T::Asm => matches!(after, T::OpenParen | T::Volatile | T::Goto | T::Inline),
             _ => after == T::OpenParen,
         };
-        if !is_keyword || matches!(before, T::Dot | T::Arrow) {
+        is_name[tokens[index].name.index()] |=
+            !fits_keyword || matches!(before, T::Dot | T::Arrow | T::Struct | T::Union | T::Enum);
+    }
+    for &index in indices {
+        if is_name[tokens[index].name.index()] {
             tokens[index].kind = T::Identifier;
         }
     }

@@ -58,7 +58,10 @@ impl LineMap {
         let mut indices = FxHashMap::default();
         let mut file = 0;
         for directive in directives {
-            let Some((line, quoted, flags)) = parse_marker(directive.text(text)) else { continue };
+            let Some(MarkerText { line, quoted, flags }) = parse_marker(directive.text(text))
+            else {
+                continue;
+            };
             let system = flags.contains(&b'3');
             if let Some(quoted) = quoted {
                 file = *indices.entry(quoted).or_insert_with(|| {
@@ -124,8 +127,14 @@ pub(crate) fn line_starts(text: &[u8]) -> Vec<u32> {
     std::iter::once(0).chain(ends.map(|at| at as u32 + 1)).collect()
 }
 
-/// `# 12 "file" 1 3` or `#line 12 "file"`: the line, the quoted name, and the flags.
-fn parse_marker(directive: &[u8]) -> Option<(u32, Option<&[u8]>, &[u8])> {
+/// `# 12 "file" 1 3` or `#line 12 "file"`.
+struct MarkerText<'a> {
+    line: u32,
+    quoted: Option<&'a [u8]>,
+    flags: &'a [u8],
+}
+
+fn parse_marker(directive: &[u8]) -> Option<MarkerText<'_>> {
     let rest = directive[1..].trim_ascii_start();
     let rest = rest.strip_prefix(b"line").unwrap_or(rest).trim_ascii_start();
     let (digits, rest) =
@@ -133,9 +142,9 @@ fn parse_marker(directive: &[u8]) -> Option<(u32, Option<&[u8]>, &[u8])> {
     let line = std::str::from_utf8(digits).ok()?.parse().ok()?;
     match (memchr::memchr(b'"', rest), memchr::memrchr(b'"', rest)) {
         (Some(open), Some(close)) if open < close => {
-            Some((line, Some(&rest[open + 1..close]), &rest[close..]))
+            Some(MarkerText { line, quoted: Some(&rest[open + 1..close]), flags: &rest[close..] })
         }
-        _ => Some((line, None, &[])),
+        _ => Some(MarkerText { line, quoted: None, flags: &[] }),
     }
 }
 

@@ -38,6 +38,8 @@ pub struct Local {
 pub struct Label {
     pub guarded: Guarded,
     pub placed: bool,
+    /// A nested function jumps to it.
+    pub entered_from_inside: bool,
     pub address_taken: bool,
     /// The name and first use of a label that the source names.
     pub mention: Option<(Name, u32)>,

@@ -39,7 +39,8 @@ fn c23_is_read_and_its_keywords_stay_free_in_older_code() {
     assert!(global(&program, "cells").thread_local);
 
     let older = "typedef enum { false, true } bool; struct s { int asm, typeof, constexpr; };
-        int thread_local; bool alignof; int f(struct s *nullptr) { return nullptr->asm + true; }";
+        struct thread_local { int n; } x; struct thread_local y; typedef int constexpr; constexpr z;
+        bool alignof; int f(struct s *nullptr) { return nullptr->asm + true; }";
     let program = read_bytes(older);
     assert_eq!(program.unanalysed, []);
     assert_eq!(program.types.size_of(global(&program, "alignof").ty), 4);
@@ -113,6 +114,15 @@ fn jumps_that_cannot_be_followed_keep_all_their_targets() {
     let mut names = callee_names(&program, "f");
     names.sort();
     assert_eq!(names, ["a", "b", "c", "d"]);
+}
+
+#[test]
+fn a_goto_out_of_a_nested_function_is_a_longjmp() {
+    let program = read_bytes(
+        "void a(void); void f(void) { __label__ out; void g(void) { goto out; } g(); return; out: a(); }",
+    );
+    assert_eq!(callee_names(&program, "g"), ["longjmp"]);
+    assert_eq!(callee_names(&program, "f"), ["setjmp", "a", "g"]);
 }
 
 #[test]

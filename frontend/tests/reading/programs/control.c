@@ -71,7 +71,9 @@ static int shadows(int n) {
     for (T T = 0; T < 2; T++) sum += T;
     T: if (sum < 20) { sum += (T)+4; goto T; }
     { enum { T = 7 }; sum += T; }
-    return sum;
+    if (sizeof(enum { T = 9 })) sum += T;
+    T last = sum;
+    return last;
 }
 
 #define FIRST_OVER(n) ({ __label__ done; int k = 0; for (;; k += 3) if (k > n) goto done; done: k; })
