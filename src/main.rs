@@ -28,6 +28,10 @@ use cli::{Cli, Command};
 use exit::Exit;
 use std::process::ExitCode;
 
+/// With the C library's allocator, a run from the cache spends a third of its time there.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The analysis recurses along call chains. Pages that are never touched cost nothing.
 const STACK_BYTES: usize = 1 << 30;
 

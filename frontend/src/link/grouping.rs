@@ -38,8 +38,11 @@ pub fn programs(units: &[Unit], loose: bool) -> Vec<Vec<usize>> {
     let exports =
         |&unit: &usize| units[unit].symbols.iter().any(|it| it.strength != Strength::Undefined);
     let (library, idle): (Vec<_>, Vec<_>) = unreached(&programs).partition(exports);
-    if !library.is_empty() {
-        programs.push(index.closure(library));
+    let whole = if library.is_empty() { Vec::new() } else { index.closure(library.clone()) };
+    if whole.iter().any(|&unit| units[unit].has_code) {
+        programs.push(whole);
+    } else {
+        programs[0].extend(library);
     }
     programs[0].extend(idle);
     programs.iter_mut().for_each(|program| program.sort_unstable());

@@ -307,6 +307,7 @@ impl Export<'_> {
             command: command.clone(),
             symbols: self.symbols,
             self_starting: self.self_starting,
+            has_code: !self.bodies.is_empty(),
             declarations: Packed::new(&declarations),
             bodies: Packed::new(&self.bodies),
         }

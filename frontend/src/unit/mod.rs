@@ -24,6 +24,7 @@ pub struct Unit {
     pub symbols: Vec<Symbol>,
     /// It has code that runs, or data that is found, without a reference from another unit.
     pub self_starting: bool,
+    pub has_code: bool,
     pub declarations: Packed<Declarations>,
     pub bodies: Packed<Vec<(FunctionId, Body)>>,
 }

@@ -129,11 +129,12 @@ fn each_main_takes_what_it_needs_and_the_rest_is_a_library() {
 #[test]
 fn a_program_has_the_constructors_and_overrides_that_nothing_refers_to() {
     let found = grouped(&[
+        ("data.i", "int table[4];"),
         ("empty.i", "typedef int nothing;"),
         ("hook.i", "void hook(void) {}"),
         ("main.i", "int mode; __attribute__((weak)) void hook(void) {} int main(void) { hook(); }"),
         ("mode.i", "int mode = 1;"),
         ("start.i", "__attribute__((constructor)) static void start(void) {}"),
     ]);
-    assert_eq!(found, ["empty.i hook.i main.i mode.i start.i"]);
+    assert_eq!(found, ["data.i empty.i hook.i main.i mode.i start.i"]);
 }
