@@ -231,9 +231,12 @@ impl Finding {
     /// for each further place.
     pub fn main_and_other_steps(&self) -> (Vec<&Step>, Vec<&Step>) {
         const NEW_PLACES_IN_FULL: usize = 5;
-        let mut main: Vec<_> = self.steps.iter().collect();
+        // A finding for a whole component of the lock graph may have hundreds.
+        const WITNESS_STEPS_IN_FULL: usize = 8;
+        let (first, rest) = self.steps.split_at(self.steps.len().min(WITNESS_STEPS_IN_FULL));
+        let mut main: Vec<_> = first.iter().collect();
         let mut seen: BTreeSet<_> = main.iter().map(|step| (step.place(), step.edge())).collect();
-        let further = self.new_steps.iter().chain(&self.other_steps);
+        let further = self.new_steps.iter().chain(rest).chain(&self.other_steps);
         let mut others: Vec<_> =
             further.filter(|step| seen.insert((step.place(), step.edge()))).collect();
         let first = others.iter().take(NEW_PLACES_IN_FULL);

@@ -2,7 +2,9 @@
 
 use super::model::*;
 use lock2race_ir::{Program, Site};
-use lock2race_typesys::{Analysis, Assumption, Cycle, CycleKind, LockId, PointId, Reason};
+use lock2race_typesys::{
+    Analysis, Assumption, Cycle, CycleKind, LockId, LockKind, PointId, Reason,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -50,6 +52,7 @@ impl Survey {
         let edges: BTreeSet<_> =
             analysis.edges.iter().map(|&(held, wanted)| (name(held), name(wanted))).collect();
         let defined = || program.functions.iter().filter(|function| function.body.is_some());
+        let is_lock = |kind| matches!(kind, LockKind::Mutex | LockKind::Once);
         let files: BTreeSet<_> = defined().map(|function| function.location.file).collect();
         Self {
             locks: analysis.locks.iter().map(|lock| lock.name.clone()).collect(),
@@ -60,7 +63,7 @@ impl Survey {
             stats: Stats {
                 files: program.units.len(),
                 functions: defined().count(),
-                locks: analysis.locks.len(),
+                locks: analysis.locks.iter().filter(|lock| is_lock(lock.kind)).count(),
                 edges: edges.len(),
                 cycles: analysis.cycles.len(),
             },

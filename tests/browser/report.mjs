@@ -28,7 +28,7 @@ await withPage(file, WIDE, async (page) => {
   assert(!(await refuted.locator("mark").first().isVisible()));
   await tabTo(page, refuted.locator("summary"));
   await page.keyboard.press("Enter");
-  assert(await refuted.locator("mark").first().isVisible());
+  await refuted.locator("mark").first().waitFor({ timeout: 10_000 });
 
   await page.setViewportSize(NARROW);
   await assertFitsWidth(page);

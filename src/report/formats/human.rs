@@ -13,7 +13,7 @@ use std::io::Write;
 
 /// Longer lists end in a count. The JSON report has them whole.
 const SHOWN_ITEMS: usize = 5;
-const SHOWN_FRAMES: usize = 12;
+const SHOWN_FRAMES: usize = 8;
 
 pub fn render(
     report: &Report,
@@ -141,10 +141,14 @@ impl Page<'_> {
                 None => all_quoted = false,
             }
         }
-        for (action, stack) in [(&takes, step.held_stack()), (&blocks, step.stack())] {
+        let (held, wanted) = step.own_stacks();
+        for (action, stack) in [(&takes, held), (&blocks, wanted)] {
             if stack.len() > usize::from(all_quoted) {
-                diagnostic.notes.push(printable(&format!("{action} {}", calls(stack))));
+                diagnostic.notes.push(printable(&format!("{action} in {}", calls(stack))));
             }
+        }
+        if let callers @ [_, ..] = &step.stack()[wanted.len()..] {
+            diagnostic.notes.push(printable(&format!("reached from {}", calls(callers))));
         }
 
         self.out.set_color(ColorSpec::new().set_bold(true))?;
@@ -193,5 +197,5 @@ fn calls(stack: &[Frame]) -> String {
         let text = words::count(middle.len(), "more call");
         lines.splice(middle, [text]);
     }
-    format!("in {}", lines.join("\n  from "))
+    lines.join("\n  from ")
 }
