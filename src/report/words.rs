@@ -43,8 +43,12 @@ pub fn headline(finding: &Finding) -> String {
 
 pub fn step(step: &Step) -> String {
     let action = match step.edge() {
-        (Some(held), Some(wanted)) if is_own_promise(step) => {
-            format!("keeps `{held}` waiting while it wants `{wanted}`")
+        // A thread's own end and a signal that it is yet to give are held from its start.
+        (Some(held), Some(wanted)) if held.starts_with("thread ") => {
+            format!("wants `{wanted}` before it can end")
+        }
+        (Some(held), Some(wanted)) if held.starts_with("condition ") => {
+            format!("wants `{wanted}` before it can signal `{held}`")
         }
         (Some(held), Some(wanted)) => format!("holds `{held}` and wants `{wanted}`"),
         (Some(held), None) => format!("ends holding `{held}`"),
@@ -77,16 +81,6 @@ pub fn account(finding: &Finding) -> String {
     }
     lines.extend(finding.notes.iter().cloned());
     lines.join("\n")
-}
-
-/// A thread's own end and a signal that it is yet to give are held from the start, at no place.
-fn is_own_promise(step: &Step) -> bool {
-    step.holds.as_ref().is_some_and(|held| held.at.is_empty() && is_event(&held.lock))
-}
-
-/// Whether `lock` names a thread's end or a condition.
-fn is_event(lock: &str) -> bool {
-    lock.starts_with("thread ") || lock.starts_with("condition ")
 }
 
 /// How sure a finding is.

@@ -110,7 +110,14 @@ fn sarif_is_valid_for_every_kind() {
     project.run(&["check", "unknown.c", "--format", "sarif", "-o", "unknown.sarif"]).exits(3);
     let mut validate = project.command("check-jsonschema");
     validate.arg("--schemafile").arg(std::env::var_os("SARIF_SCHEMA").expect("SARIF_SCHEMA"));
-    validate.args(["--regex-variant", "python", "--default-filetype", "json", "odd.sarif", "unknown.sarif"]);
+    validate.args([
+        "--regex-variant",
+        "python",
+        "--default-filetype",
+        "json",
+        "odd.sarif",
+        "unknown.sarif",
+    ]);
     let mut logs = String::new();
     for case in Case::all("field/").iter().filter(|case| case.expected == "deadlock") {
         let log = format!("{}.sarif", case.name.replace('/', "-"));

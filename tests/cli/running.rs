@@ -49,15 +49,15 @@ fn colour_is_for_terminals_whose_user_wants_it() {
     assert!(!project.run(&["check", "cache.c"]).stdout.contains('\x1b'));
 }
 
-/// No two of these paths' conditions contradict each other in a way that intervals would show.
+/// Bounds on `x` cannot tell whether the two paths exclude each other.
 fn arithmetic(second_condition: &str) -> Project {
     let project = project(&[
-        "one: if (x + y > 10u && x < 100u && y < 100u) { both(a, b); }",
+        "one: if ((x & 1) == 1) { both(a, b); }",
         &format!("two: if ({second_condition}) {{ both(b, a); }}"),
     ]);
     let text =
-        project.read("in.c").replace("static void take", "static unsigned x, y; static void take");
-    let main = "int main(int argc, char **argv) { x = argc; y = argv[0][0];";
+        project.read("in.c").replace("static void take", "static unsigned x; static void take");
+    let main = "int main(int argc, char **argv) { x = argc;";
     project.write("in.c", text.replace("int main(void) {", main));
     project
 }
@@ -65,17 +65,17 @@ fn arithmetic(second_condition: &str) -> Project {
 #[test]
 #[ignore = "needs z3"]
 fn z3_refutes_what_arithmetic_rules_out() {
-    let project = arithmetic("x < 3u && y < 3u");
+    let project = arithmetic("(x & 3) == 2");
     assert_eq!(project.check(&["in.c"])["verdict"], "deadlock");
     let report = project.check(&["in.c", "--solver", "z3"]);
     assert_eq!(report["refuted"][0]["reason"], "infeasible");
-    let near_miss = arithmetic("x < 7u && y < 7u").check(&["in.c", "--solver", "z3"]);
+    let near_miss = arithmetic("(x & 3) == 3").check(&["in.c", "--solver", "z3"]);
     assert_eq!(near_miss["verdict"], "deadlock");
 }
 
 #[test]
 fn a_missing_or_failing_solver_refutes_nothing() {
-    let project = arithmetic("x < 3u && y < 3u");
+    let project = arithmetic("(x & 3) == 2");
     let with_path = |path: String| {
         Run::of(project.command(BINARY).args(["check", "in.c", "--solver", "z3"]).env("PATH", path))
     };

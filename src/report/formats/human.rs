@@ -129,7 +129,7 @@ impl Page<'_> {
             (
                 LabelStyle::Secondary,
                 step.stack().first().filter(|&f| Some(f) != step.place()),
-                "here",
+                "here, inside that call",
             ),
         ];
         let mut diagnostic = Diagnostic::new(severity);
