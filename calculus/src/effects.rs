@@ -37,11 +37,12 @@ pub(crate) fn infer(analysed: &Analysed) -> Effects {
 impl Facts {
     pub fn new(analysis: &Analysis, effect: &EffectAt) -> Self {
         let name = |lock: LockId| analysis.locks[lock].name.clone();
-        let held = effect.held.iter().filter(|(_, counter)| counter.may_be_held());
-        Self {
-            held: Environment(held.map(|&(lock, counter)| (name(lock), counter)).collect()),
-            region: effect.region.iter().copied().map(name).collect(),
+        // The analysis may split one creation point by its callers.
+        let mut held = Environment::default();
+        for &(lock, counter) in effect.held.iter().filter(|(_, counter)| counter.may_be_held()) {
+            held.0.insert(name(lock), held.counter(&name(lock)).plus(counter));
         }
+        Self { held, region: effect.region.iter().copied().map(name).collect() }
     }
 
     pub fn add(&mut self, other: &Self) {

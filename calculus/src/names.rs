@@ -1,6 +1,6 @@
 //! Names for the things that the text leaves unnamed, or that cloning has multiplied.
 
-use crate::syntax::{Kind, NodeId, Tree};
+use crate::syntax::{BinderId, Kind, NodeId, Tree};
 use rustc_hash::FxHashMap;
 
 /// A name for each `new L` (the paper's label π), each `spawn` and each function.
@@ -9,8 +9,12 @@ pub(crate) struct Names(FxHashMap<NodeId, String>);
 
 impl Names {
     pub fn new(tree: &Tree) -> Self {
-        let bound: FxHashMap<NodeId, &str> =
-            tree.bindings().map(|(binder, value)| (value, &*tree.binders[binder].name)).collect();
+        let values: FxHashMap<_, _> = tree.bindings().collect();
+        let mut bound: FxHashMap<NodeId, &str> = FxHashMap::default();
+        for (binder, value) in tree.bindings() {
+            let made = made_lock(tree, &values, value).unwrap_or(value);
+            bound.entry(made).or_insert(&tree.binders[binder].name);
+        }
         let mut locks: FxHashMap<&str, u32> = FxHashMap::default();
         let mut threads = 0;
         let mut name = |node: NodeId| match tree[node].kind {
@@ -41,6 +45,14 @@ impl std::ops::Index<NodeId> for Names {
     fn index(&self, node: NodeId) -> &str {
         &self.0[&node]
     }
+}
+
+/// The `new L` that the function which `call` names ends with.
+fn made_lock(tree: &Tree, values: &FxHashMap<BinderId, NodeId>, call: NodeId) -> Option<NodeId> {
+    let callee = tree[call].children.first().filter(|_| tree[call].kind == Kind::Apply)?;
+    let Kind::Variable(name) = &tree[*callee].kind else { return None };
+    let function = values.get(name).filter(|&&value| tree.is_function(value))?;
+    Some(tree.tail(tree[*function].children[0])).filter(|&last| tree[last].kind == Kind::NewLock)
 }
 
 /// A lock's name without the number of its clone.

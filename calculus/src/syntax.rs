@@ -114,6 +114,16 @@ impl Tree {
         &used - &bound
     }
 
+    /// The last expression of `node`'s bindings and sequences, which gives its value.
+    pub fn tail(&self, mut node: NodeId) -> NodeId {
+        while let (Kind::Let(_) | Kind::Sequence, [.., last]) =
+            (&self[node].kind, &self[node].children[..])
+        {
+            node = *last;
+        }
+        node
+    }
+
     pub fn is_function(&self, node: NodeId) -> bool {
         matches!(self[node].kind, Kind::Function { .. })
     }

@@ -27,9 +27,12 @@ impl<'a, 'b> Builder<'a, 'b> {
         builder
     }
 
-    pub fn main(self) {
-        let root = self.shared.program.tree.root();
-        self.finish(0, root, false);
+    /// Ends as a thread does, since a return from C's `main` would stop the others.
+    pub fn main(mut self) {
+        let tree = &self.shared.program.tree;
+        self.expression(tree.root());
+        let value = self.stop(tree.tail(tree.root()));
+        self.finish(0, tree.root(), value);
     }
 
     /// The code of a function or a `spawn`.
@@ -52,15 +55,15 @@ impl<'a, 'b> Builder<'a, 'b> {
             self.probe(node, Probe::Parameter(parameter), self.variables[&parameter]);
         }
         let body = program.tree[node].children[0];
-        self.finish(parameters.len() as u32 + 1, body, program.tree.is_function(node));
+        let value = self.expression(body);
+        let result = if program.tree.is_function(node) { value } else { Operand::Int(0) };
+        self.finish(parameters.len() as u32 + 1, body, result);
     }
 
-    fn finish(mut self, parameter_count: u32, node: NodeId, has_result: bool) {
-        let value = self.expression(node);
+    fn finish(mut self, parameter_count: u32, node: NodeId, result: Operand) {
         let span = self.shared.program.tree[node].span;
         let location = self.shared.program.source.location(span.end);
-        let value = Some(if has_result { value } else { Operand::Int(0) });
-        self.end(Terminator::Return { value, location });
+        self.end(Terminator::Return { value: Some(result), location });
         let body = Body { parameter_count, locals: self.locals, blocks: self.blocks, span };
         self.shared.out.ir.functions[self.function].body = Some(body);
     }

@@ -141,7 +141,7 @@ impl Builder<'_, '_> {
         UNIT
     }
 
-    fn stop(&mut self, node: NodeId) -> Operand {
+    pub fn stop(&mut self, node: NodeId) -> Operand {
         self.call(node, None, Operand::Function(self.shared.library.exit_thread), vec![UNIT]);
         self.current = self.block();
         UNIT

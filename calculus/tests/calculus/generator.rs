@@ -57,7 +57,7 @@ struct Writer {
 
 impl Writer {
     fn threads(&mut self) -> String {
-        match self.random.below(10) {
+        match self.random.below(11) {
             // Two locks of one creation point.
             0 => {
                 self.locks.truncate(1);
@@ -79,6 +79,14 @@ impl Writer {
                 let (thread, late) = (self.nested(), self.code(1));
                 format!("{early};\n{lock}.lock; spawn({thread});\n{late}; {lock}.unlock")
             }
+            // A second inversion, behind a flag that nobody sets.
+            7 => {
+                let [one, guarded, other, late] = [("a", "b"), ("a", "d"), ("b", "a"), ("d", "a")]
+                    .map(|(held, wanted)| self.step(held, wanted));
+                format!(
+                    "let d = new L in\nspawn({one}; if ?flag == 1 then {guarded});\n{other}; {late}"
+                )
+            }
             _ => format!("spawn({});\nspawn({})", self.nested(), self.nested()),
         }
     }
@@ -88,8 +96,7 @@ impl Writer {
         let steps = (0..count).map(|index| {
             let (held, wanted) =
                 (self.locks[index].clone(), self.locks[(index + 1) % count].clone());
-            let inner = self.holding(&wanted, "()");
-            let step = self.holding(&held, &inner);
+            let step = self.step(&held, &wanted);
             match self.random.below(8) {
                 0 => step,
                 1..=3 => format!("spawn(outer.lock; {step}; outer.unlock)"),
@@ -97,6 +104,11 @@ impl Writer {
             }
         });
         format!("let outer = new L in\n{}", Vec::from_iter(steps).join(";\n"))
+    }
+
+    fn step(&mut self, held: &str, wanted: &str) -> String {
+        let inner = self.holding(wanted, "()");
+        self.holding(held, &inner)
     }
 
     fn among(&mut self, one: &str, other: &str) -> String {
