@@ -105,7 +105,14 @@ fn diff(file: &OutputFile) -> String {
         None => file.command.file.file_name().unwrap_or_default().into(),
     };
     let name = path.display().to_string();
-    instrument::diff((&name, &file.before), (&name, &file.bytes))
+    let text = String::from_utf8_lossy(&file.bytes);
+    let after = match text.split_once("\n#else\n").filter(|_| file.form == Form::Support) {
+        Some((usual, _)) => {
+            format!("{usual}\n#else\n/* Not shown: for dynamic checkers. */\n#endif\n")
+        }
+        None => text.into_owned(),
+    };
+    instrument::diff((&name, &file.before), (&name, after.as_bytes()))
 }
 
 /// Writes `rewritten` into `folder`, and reads it back as any other program.

@@ -4,7 +4,7 @@ use super::document::{Block, Edge, Line, MAX_ROWS, Section, Tone};
 use crate::report::{Step, words};
 use lock2race_ir::{FileId, Program, Site};
 use lock2race_transform::{Access, Encoding, Plan, Variable};
-use lock2race_typesys::{Analysis, Cycle, CycleKind, LockId, PointId, StepId};
+use lock2race_typesys::{Analysis, Cycle, CycleKind, LockId, LockKind, PointId, StepId};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A longer file is shown only where it has lock operations.
@@ -45,7 +45,12 @@ impl Attempt {
 
 impl Walk<'_> {
     pub fn locks(&self) -> Section {
-        let rows = self.analysis.locks.iter().map(|lock| {
+        // A thread or a condition is a lock only to those who wait for it.
+        let on_cycles: BTreeSet<_> = self.analysis.cycles.iter().flat_map(|c| &c.locks).collect();
+        let shown = self.analysis.locks.iter_enumerated().filter(|(id, lock)| {
+            matches!(lock.kind, LockKind::Mutex | LockKind::Once) || on_cycles.contains(id)
+        });
+        let rows = shown.map(|(_, lock)| {
             let count = if lock.many { "many locks" } else { "one lock" };
             vec![format!("`{}`", lock.name), count.to_owned()]
         });
@@ -109,7 +114,9 @@ impl Walk<'_> {
         let blocks = vec![
             Block::text(
                 "An edge `a -> b` says that some thread may hold `a` while it wants `b`. Threads \
-                 that deadlock wait for each other in a ring, so each deadlock follows a cycle.",
+                 that deadlock wait for each other in a ring, so each deadlock follows a cycle. \
+                 The search may leave out a cycle that contains a shorter one, or that is over \
+                 before a second thread starts.",
             ),
             if edges.is_empty() { Block::text("There is no edge.") } else { Block::Graph(edges) },
             Block::table(&["Cycle", "Kind", "Locks"], rows, "There is no cycle."),

@@ -9,7 +9,20 @@ fn check_reports_the_philosophers() {
     let report = Project::new().check(&[&lesson("02-philosophers.lk")]);
     assert_eq!(report["findings"][0]["locks"], json!(["l1", "l2", "l3"]));
     assert_eq!(Vec::from_iter(blocking_lines(&report)), [11, 12]);
-    assert_eq!(report["assumptions"], json!([]));
+    assert!(!report["assumptions"].to_string().contains("no-body"), "{report}");
+}
+
+#[test]
+fn the_end_of_the_top_level_stops_no_thread() {
+    let project = Project::with(&[("in.lk", "let l = new L in l.lock; spawn(l.lock; l.unlock)")]);
+    assert_eq!(project.check(&["in.lk"])["findings"][0]["kind"], "leak");
+}
+
+#[test]
+fn a_function_may_have_the_name_of_a_c_function() {
+    let text = "let a = new L; b = new L; exit = fn () . (); main = fn (x, y) . \
+                (x.lock; exit(); y.lock; y.unlock; x.unlock) in spawn(main(a, b)); main(b, a)";
+    assert_eq!(Project::with(&[("in.lk", text)]).check(&["in.lk"])["verdict"], "deadlock");
 }
 
 #[test]

@@ -41,6 +41,19 @@ fn derivations_carry_regions_and_counters() {
 }
 
 #[test]
+fn an_unlock_that_may_be_either_lock_counts_neither_down() {
+    let found =
+        judgments("let a = new L; b = new L in a.lock; b.lock; (if any then a else b).unlock");
+    assert!(found[0].ends_with(":: [] -> [a:1, b:1]"), "{found:#?}");
+}
+
+#[test]
+fn counters_belong_to_one_thread() {
+    let found = judgments("let l = new L in spawn(l.lock; l.unlock; !z); l.lock");
+    assert!(found.contains(&"TA-Write !z : Unit :: [] -> []".to_owned()), "{found:#?}");
+}
+
+#[test]
 fn plain_is_definition_7() {
     let marked = PHILOSOPHERS.replace("y.lock", "(!z1; y.lock)");
     assert_eq!(rewritten(PHILOSOPHERS, Encoding::Plain), marked);
