@@ -45,7 +45,7 @@ impl Source {
         let (raw, line) = (self.raw_line(frame.line)?, self.line(frame.line)?);
         let column = (frame.column.saturating_sub(1) as usize).min(raw.len());
         let start = line.floor_char_boundary(shown(&raw[..column]).len());
-        let start = line.len() - line[start..].trim_start().len();
+        let start = nearest_call(&line, start);
         Some(start..start + call_length(&line[start..]))
     }
 
@@ -72,6 +72,32 @@ fn shown(bytes: &[u8]) -> String {
     output::printable(&String::from_utf8_lossy(bytes))
 }
 
+/// Columns count in the preprocessed line, so a macro or extra spaces before one shift it. It then
+/// stands for the nearest call, which for a place inside a macro's expansion is the macro's use.
+fn nearest_call(line: &str, column: usize) -> usize {
+    const KEYWORDS: [&str; 6] = ["if", "while", "for", "switch", "return", "sizeof"];
+    let is_word = |character: char| character.is_alphanumeric() || character == '_';
+    let code = &line[..line.find("//").filter(|&at| at > 0).unwrap_or(line.len())];
+    let starts_word =
+        |&at: &usize| code[at..].starts_with(is_word) && !code[..at].ends_with(is_word);
+    let words: Vec<_> = code.char_indices().map(|(at, _)| at).filter(starts_word).collect();
+    if words.contains(&column)
+        || line[column..].starts_with(['(', '*', '}']) && !line[..column].ends_with(is_word)
+    {
+        return column;
+    }
+    let calls = words.into_iter().filter(|&at| {
+        let rest = code[at..].trim_start_matches(is_word);
+        rest.trim_start().starts_with('(')
+            && !KEYWORDS.contains(&&code[at..code.len() - rest.len()])
+    });
+    let distance = |&at: &usize| match at <= column {
+        true => column.saturating_sub(at + call_length(&line[at..])),
+        false => at - column,
+    };
+    calls.min_by_key(distance).unwrap_or(line.len() - line.trim_start().len())
+}
+
 /// The length of `name(arguments)`, or of as much of it as `text` holds.
 fn call_length(text: &str) -> usize {
     let mut depth = 0;
@@ -84,4 +110,22 @@ fn call_length(text: &str) -> usize {
         }
     }
     text.len()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shifted_column_finds_its_call() {
+        for (line, column, call) in [
+            ("  f(a); g(b);", 8, "g(b)"),
+            ("  if (x) BOTH(a, b);", 20, "BOTH(a, b)"),
+            ("  rc   =   lock(&a);", 7, "lock(&a)"),
+            ("  LOCK_ALL; // see f(x)", 23, "LOCK_ALL"),
+        ] {
+            let start = nearest_call(line, column);
+            assert_eq!(&line[start..start + call_length(&line[start..])], call);
+        }
+    }
 }

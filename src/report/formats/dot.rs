@@ -16,7 +16,7 @@ pub fn render(report: &Report) -> String {
     for (lock, marked) in &graph.locks {
         lines.push(format!("  {} [{}];", quoted(lock), look(marked.mark)));
     }
-    for ((held, wanted), Marked { mark, id }) in &graph.edges {
+    for ((held, wanted), Marked { mark, id, .. }) in &graph.edges {
         let label = match mark {
             Mark::Plain => String::new(),
             _ => format!(", label={}", quoted(&format!("{} {id}", mark.name()))),

@@ -1,7 +1,8 @@
 //! The lock graph, with what the report says about each part of it.
 
 use crate::report::{Report, Step};
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Later ones take precedence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +19,8 @@ pub enum Mark {
 pub struct Marked<'a> {
     pub mark: Mark,
     pub id: &'a str,
+    /// The number of that cycle's edges.
+    size: usize,
 }
 
 #[derive(Default)]
@@ -46,14 +49,15 @@ impl<'a> Graph<'a> {
     }
 
     fn add_cycle(&mut self, steps: impl IntoIterator<Item = &'a Step>, mark: Mark, id: &'a str) {
-        for step in steps {
-            self.add(step.edge(), Marked { mark, id });
+        let edges: BTreeSet<_> = steps.into_iter().map(Step::edge).collect();
+        for &edge in &edges {
+            self.add(edge, Marked { mark, id, size: edges.len() });
         }
     }
 
     fn add(&mut self, (held, wanted): (Option<&'a str>, Option<&'a str>), new: Marked<'a>) {
         let raise = |old: &mut Marked<'a>| {
-            if new.mark > old.mark {
+            if new.rank() < old.rank() {
                 *old = new;
             }
         };
@@ -63,6 +67,13 @@ impl<'a> Graph<'a> {
         if let Some(edge) = held.zip(wanted) {
             raise(self.edges.entry(edge).or_default());
         }
+    }
+}
+
+impl<'a> Marked<'a> {
+    /// Lower matters more. A short cycle tells more than a long one.
+    pub fn rank(&self) -> (Reverse<Mark>, usize, &'a str) {
+        (Reverse(self.mark), self.size, self.id)
     }
 }
 

@@ -6,13 +6,15 @@ use crate::report::formats::graph::{Graph, Mark, Marked};
 use std::collections::BTreeSet;
 
 /// Past this many edges a drawing shows nothing, so the least important are left out.
-const MOST_EDGES: usize = 120;
+const MOST_EDGES: usize = 40;
 const MOST_CHARACTERS: usize = 40;
 const CHARACTER_WIDTH: f64 = 7.9;
 const BOX_HEIGHT: f64 = 28.0;
 const NODE_ROW: f64 = 54.0;
 const WAYPOINT_ROW: f64 = 12.0;
-const COLUMN_GAP: f64 = 80.0;
+const COLUMN_GAP: f64 = 60.0;
+/// A wider drawing scrolls instead of shrinking further.
+const SMALLEST_SCALE: f64 = 0.65;
 const MARGIN: f64 = 16.0;
 const MARKS: [(Mark, &str); 4] = [
     (Mark::Finding, "finding"),
@@ -75,12 +77,14 @@ pub fn figure(mut graph: Graph<'_>) -> String {
     let legend = MARKS
         .map(|(mark, meaning)| format!("<span class=\"key {}\">{meaning}</span> ", mark.name()))
         .concat();
+    let smallest = width * SMALLEST_SCALE;
     let omission = match left_out {
         0 => String::new(),
-        _ => format!("{left_out} more edges are not drawn; <code>--format dot</code> has all."),
+        _ => format!("<br>{left_out} more edges are not drawn; <code>--format dot</code> has all."),
     };
     format!(
-        "<figure>\n<div tabindex=\"0\"><svg width=\"{width:.0}\" height=\"{height:.0}\" \
+        "<figure>\n<div tabindex=\"0\"><svg width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\" \
+         style=\"min-width: {smallest:.0}px\" \
          aria-label=\"The lock graph\">\n<defs>{heads}</defs>\n{shapes}</svg></div>\n<figcaption>An \
          arrow leads from a held lock to one that is wanted. {legend}{omission}</figcaption>\n</figure>\n"
     )
@@ -89,11 +93,13 @@ pub fn figure(mut graph: Graph<'_>) -> String {
 /// Gives the number of edges that it removes.
 fn thin_out(graph: &mut Graph<'_>) -> usize {
     let mut edges: Vec<_> = std::mem::take(&mut graph.edges).into_iter().collect();
-    edges.sort_by_key(|(_, marked)| std::cmp::Reverse(marked.mark));
+    edges.sort_by_key(|(_, marked)| marked.rank());
     let left_out = edges.len().saturating_sub(MOST_EDGES);
     graph.edges = edges.into_iter().take(MOST_EDGES).collect();
     let ends: BTreeSet<_> = graph.edges.keys().flat_map(|&(from, to)| [from, to]).collect();
-    graph.locks.retain(|name, marked| ends.contains(name) || marked.mark == Mark::Finding);
+    graph.locks.retain(|name, marked| {
+        ends.contains(name) || (left_out == 0 && marked.mark != Mark::Plain)
+    });
     left_out
 }
 
