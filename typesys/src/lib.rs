@@ -137,3 +137,13 @@ fn borders_of(effects: &Effects) -> Borders {
     }
     borders
 }
+
+#[cfg(test)]
+mod laws;
+
+/// Property tests that try the same cases in every run.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

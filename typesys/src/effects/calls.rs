@@ -230,7 +230,7 @@ impl Run<'_, '_> {
             }
         }
         state.claims.sort_by_key(|claim| (claim.locks, claim.mode));
-        (general, Handover { inputs, traces: Vec::new() })
+        (general, Handover { inputs, ..Handover::default() })
     }
 
     fn specialise(
@@ -296,6 +296,9 @@ impl Run<'_, '_> {
         let whole = self.effects.takes_notes.then(|| state.clone());
         let (context, mut handover) = self.choose(callee, &mut state, arguments);
         self.depend_on(context);
+        if handover.has_loans {
+            state.loans = Default::default();
+        }
         self.forget_for_call(&mut state, callee, &mut handover.inputs);
         if self.effects.footprints.has_effect(callee)
             || !self.effects.summaries[context].events.is_empty()

@@ -118,7 +118,7 @@ impl Bound {
 
 impl Fact {
     /// The same fact about bases without constants; `None` when it cannot be put that way.
-    fn normalised(self, terms: &Terms) -> Option<Self> {
+    pub fn normalised(self, terms: &Terms) -> Option<Self> {
         let ((left, a), (right, b)) = (terms.split(self.left), terms.split(self.right));
         let is_usable = |(base, amount): (TermId, i64)| {
             base != UNNAMED

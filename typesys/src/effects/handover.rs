@@ -2,9 +2,9 @@
 
 use super::events::{Guess, Trace, TraceId};
 use super::run::Run;
-use super::state::{Claim, Named, RESULT, Shield, State};
+use super::state::{Claim, Named, RESULT, State};
 use super::terms::{Condition, Term, TermId, Terms, UNNAMED, has};
-use crate::regions::{InstanceId, RegionId};
+use crate::regions::RegionId;
 use lock2race_ir::LocalId;
 
 /// What a callee's inputs and handed claims stand for in its caller.
@@ -12,6 +12,8 @@ use lock2race_ir::LocalId;
 pub struct Handover {
     pub inputs: Vec<TermId>,
     pub traces: Vec<TraceId>,
+    /// Whether the callee knows what is lent to threads, and so checks its own writes.
+    pub has_loans: bool,
 }
 
 impl Handover {
@@ -84,39 +86,10 @@ impl Handover {
         }
         if run.is_small {
             start.done = state.done.clone();
+            start.loans = state.loans.clone();
+            self.has_loans = true;
         }
         start
-    }
-
-    /// The start of a new thread, when anything is known about it that stays true.
-    pub fn to_thread(
-        run: &mut Run,
-        state: &State,
-        routine: InstanceId,
-        argument: Option<(u8, Named)>,
-        shield: Shield,
-    ) -> Option<State> {
-        let mut start = State { shield, done: state.done.clone(), ..State::default() };
-        let parameters = run.effects.survey.regions.outline(routine).body.parameter_count;
-        if let Some((position, value)) =
-            argument.filter(|argument| u32::from(argument.0) < parameters)
-        {
-            let term = if run.is_fixed(value.term) { value.term } else { run.make(Term::Input(0)) };
-            start.set(LocalId::from_raw(position.into()), Named { term, ..value });
-        }
-        for &(load, value) in state.bindings.iter().filter(|_| run.is_small).collect::<Vec<_>>() {
-            if run.is_fixed(load) && run.is_fixed(value.term) {
-                start.bind(load, value);
-            }
-        }
-        start.facts.0 = state
-            .facts
-            .0
-            .iter()
-            .copied()
-            .filter(|fact| run.is_small && run.is_shared_fact(*fact))
-            .collect();
-        Some(start).filter(|start| run.is_small || !start.registers.is_empty())
     }
 
     /// The caller's state after one of the callee's exits, with the result; `None` if it cannot be.
@@ -168,6 +141,7 @@ impl Handover {
         }
         state.started.absorb(&exit.started);
         state.done.absorb(&exit.done);
+        state.loans.absorb(&exit.loans);
         state.shield = exit.shield;
         run.settle_ranges(&mut state, None);
         run.drop_excluded_claims(&mut state);

@@ -93,6 +93,8 @@ impl Join<'_, '_> {
         joined.last_test = self.shared_test(&mut pairing, first.last_test, second.last_test);
         joined.started = first.started.clone();
         joined.started.absorb(&second.started);
+        joined.loans = first.loans.clone();
+        joined.loans.absorb(&second.loans);
         joined.done =
             first.done.iter().copied().filter(|control| second.done.has(*control)).collect();
         joined.shield.blocked &= second.shield.blocked;

@@ -239,6 +239,7 @@ impl Run<'_, '_> {
             };
             !(is_local(self, claim.term) && table.members(claim.locks).iter().all(is_private))
         });
+        state.loans.retain(|load| !matches!(self.effects.terms[load], Term::Load(address, _) if is_local(self, address)));
         self.forget(state, &mut [], |run, _, address, _| is_local(run, address));
         state.tidy(&mut self.effects.terms);
         let unname =

@@ -2,7 +2,7 @@
 
 use super::Goal;
 use super::events::{Action, Guess};
-use super::facts::Fact;
+
 use super::run::Run;
 use super::state::{Named, State};
 use super::terms::{Condition, Term, TermId, Terms, UNNAMED, has};
@@ -69,7 +69,14 @@ impl Run<'_, '_> {
     }
 
     pub fn read(&mut self, state: &State, address: Named, ty: &Type) -> Option<Named> {
-        let load = self.stable_load(address, ty)?;
+        let Some(load) = self.stable_load(address, ty) else {
+            let cell = self
+                .effects
+                .survey
+                .cell_at(address.region, ty)
+                .filter(|_| !state.bindings.is_empty())?;
+            return state.bound(self.make(Term::Load(address.term, cell)));
+        };
         let constant =
             self.unchanging_value(load, address.region).map(|value| self.effects.terms.int(value));
         Some(state.bound(load).unwrap_or(Named::number(constant.unwrap_or(load))))
@@ -284,6 +291,7 @@ impl Run<'_, '_> {
             if let Term::Load(address, cell) = self.effects.terms[load]
                 && changes(self, state, address, cell)
             {
+                self.effects.is_loan_broken |= state.loans.has(load);
                 let is_range = self.effects.terms.has(load, has::EACH);
                 renamed.push((load, if is_range { UNNAMED } else { self.symbol() }));
             }
@@ -298,23 +306,6 @@ impl Run<'_, '_> {
         };
         names.iter_mut().for_each(|name| *name = rename(&mut self.effects.terms, *name));
         state.rename(&mut self.effects.terms, rename);
-    }
-
-    /// Whether a fact is about data that is the same for all threads, from now on.
-    pub fn is_shared_fact(&mut self, fact: Fact) -> bool {
-        self.is_fixed(fact.left) && self.is_fixed(fact.right)
-    }
-
-    pub fn is_fixed(&mut self, term: TermId) -> bool {
-        let (terms, survey) = (&self.effects.terms, &mut self.effects.survey);
-        let mut is_fixed = !terms.has(term, has::LOCAL | has::THREAD_LOCAL | has::EACH);
-        terms.visit(term, has::LOAD, &mut |_, part| {
-            if let Term::Load(address, cell) = part {
-                is_fixed = is_fixed
-                    && terms.object(address).is_some_and(|object| survey.is_fixed(cell, object));
-            }
-        });
-        is_fixed
     }
 
     /// Marks the claims that this path keeps only if another thread has changed their guard.

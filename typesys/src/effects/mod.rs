@@ -8,6 +8,7 @@ mod evaluate;
 pub mod events;
 pub mod facts;
 mod handover;
+mod inheritance;
 mod interrupts;
 mod join;
 mod kinship;
@@ -107,6 +108,8 @@ pub struct Effects<'p> {
     pub unanalysed: BTreeSet<Unanalysed>,
     pub solver: smt::Oracle,
     goal: Goal,
+    may_lend: bool,
+    is_loan_broken: bool,
     takes_notes: bool,
     interrupts: interrupts::Interrupts,
     liveness: IndexVec<FunctionId, Option<Rc<Liveness>>>,
@@ -145,12 +148,20 @@ impl<'p> Effects<'p> {
             unanalysed: BTreeSet::new(),
             solver: smt::Oracle::new(options.solver.clone()),
             goal,
+            may_lend: true,
+            is_loan_broken: false,
             takes_notes: options.record_effects,
             threads: Interner::default(),
             stale: BTreeSet::new(),
             steps_left: 30_000_000 + 200 * size,
         };
         effects.summarise_roots();
+        if effects.is_loan_broken {
+            effects.may_lend = false;
+            effects.usage.iter_mut().for_each(|usage| *usage = (0, 0));
+            (effects.keys, effects.summaries, effects.bodies, effects.first) = Default::default();
+            effects.summarise_roots();
+        }
         effects
     }
 

@@ -408,8 +408,7 @@ impl<'e, 'p> Run<'e, 'p> {
                 });
             }
         }
-        moment.guards =
-            state.facts.0.iter().copied().filter(|fact| self.is_shared_fact(*fact)).collect();
+        moment.guards = self.shared_facts(state).into_iter().collect();
         let moment = self.effects.moments.intern(moment);
         self.events.insert(Event { site: self.site, action, moment });
     }

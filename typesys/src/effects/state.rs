@@ -91,6 +91,8 @@ pub struct State {
     pub started: SmallSet<LockId>,
     /// The once-controls whose routines have surely run.
     pub done: SmallSet<LockId>,
+    /// The loads whose values running threads have been told.
+    pub loans: SmallSet<TermId>,
     pub shield: Shield,
     pub landings: Vec<Landing>,
     /// The `setjmp` of each cleanup handler that is pushed.
@@ -159,6 +161,7 @@ impl State {
         self.bindings.iter().flat_map(|(load, value)| [*load, value.term]).for_each(&mut visit);
         self.facts.0.iter().flat_map(|fact| [fact.left, fact.right]).for_each(&mut visit);
         self.claims.iter().for_each(|claim| visit(claim.term));
+        self.loans.iter().copied().for_each(&mut visit);
         let tests = self.claims.iter().filter_map(|claim| claim.guard).chain(self.last_test);
         tests.flat_map(|test| [test.left, test.right]).for_each(visit);
     }

@@ -1,7 +1,7 @@
 //! `TA-Spawn`, and joins.
 
 use super::events::{Action, Kinship, Want};
-use super::handover::Handover;
+
 use super::run::Run;
 use super::state::{Named, Shield, State};
 use super::terms::{TermId, UNNAMED, ZERO};
@@ -40,7 +40,7 @@ impl Run<'_, '_> {
             let thread = self.start(
                 call,
                 routine,
-                &state,
+                &mut state,
                 given(spawn.argument).map(|value| (spawn.passed_as, value)),
             );
             let handle = match given(spawn.handle).map(|pointer| self.pinned(pointer)) {
@@ -60,7 +60,7 @@ impl Run<'_, '_> {
         &mut self,
         call: CallId,
         routine: InstanceId,
-        state: &State,
+        state: &mut State,
         argument: Option<(u8, Named)>,
     ) -> LockId {
         let spot = self.effects.survey.regions.thread_spot(call);
@@ -70,7 +70,7 @@ impl Run<'_, '_> {
             is_target: self.effects.interrupts.cancels(object),
             ..Shield::default()
         };
-        let key = Handover::to_thread(self, state, routine, argument, shield).map(|start| Key {
+        let key = self.start_of_thread(state, routine, argument, shield).map(|start| Key {
             instance: routine,
             duty: Duty::Thread,
             start,
@@ -127,6 +127,9 @@ impl Run<'_, '_> {
             kinships,
         };
         self.record(&state, Action::Want(want));
+        if self.duty == Duty::Main && !joined.claims.iter().any(|claim| claim.is_child) {
+            joined.loans = Default::default();
+        }
         vec![(joined, ZERO)]
     }
 

@@ -115,12 +115,13 @@ impl Sources {
                             self.add(survey, region, kinds);
                         }
                     }
-                    Instruction::Copy { dest, source, .. }
-                        if survey.regions.spots().layout.is_lock(dest.ty) =>
-                    {
-                        copies.push(
-                            [dest, source].map(|place| survey.regions.of_place(instance, place)),
-                        );
+                    Instruction::Copy { dest, source, .. } => {
+                        for path in lock_paths(survey, dest.ty, 3) {
+                            copies.push([dest, source].map(|place| {
+                                let path = place.path.iter().chain(&path).copied().collect();
+                                survey.regions.of_place(instance, &Place { path, ..*place })
+                            }));
+                        }
                     }
                     _ => {}
                 }
@@ -178,6 +179,24 @@ impl Sources {
             })
             .collect();
         used.stride > 0 && made.len() as i64 > (used.end - used.start) / used.stride
+    }
+}
+
+/// The paths from a type to the locks in it, to some depth.
+fn lock_paths(survey: &Survey, ty: TypeId, depth: u32) -> Vec<Path> {
+    let layout = &survey.regions.spots().layout;
+    match layout.types[ty] {
+        _ if layout.is_lock(ty) => vec![Path::new()],
+        Type::Record(record) if depth > 0 => (0..)
+            .zip(&layout.types.records[record].fields)
+            .flat_map(|(index, field)| {
+                let inner = lock_paths(survey, field.ty, depth - 1).into_iter();
+                inner.map(move |path| {
+                    [Projection::Field(record, index)].into_iter().chain(path).collect()
+                })
+            })
+            .collect(),
+        _ => Vec::new(),
     }
 }
 

@@ -458,6 +458,26 @@ impl Survey<'_> {
         self.writers(cell, whole).late == Runner::Nobody
     }
 
+    fn late_writers(&self, cell: CellId) -> Runner {
+        let is_late = |writer: &&Writer| {
+            self.is_late(writer.instance, Site { index: writer.site.index + 1, ..writer.site })
+                && !self.is_initialising(writer)
+        };
+        self.writers_of(cell)
+            .filter(is_late)
+            .fold(Runner::Nobody, |all, writer| all.or(self.runner(writer.instance)))
+    }
+
+    pub fn is_never_written_late(&self, cell: CellId) -> bool {
+        self.late_writers(cell) == Runner::Nobody
+    }
+
+    /// Whether one thread runs `instance`, and no other writes a cell.
+    pub fn is_written_only_by(&self, cell: CellId, instance: InstanceId) -> bool {
+        let runner = self.runner(instance);
+        runner != Runner::Many && self.late_writers(cell).or(runner) == runner
+    }
+
     /// Whether a call of `callee` may write a cell, which lies in `object` if that is known.
     pub fn may_write(
         &mut self,

@@ -1,0 +1,7 @@
+//! What `check` finds in small programs, and what it proves.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod models;
+mod reasons;
+mod twins;
