@@ -115,3 +115,25 @@ fn min_confidence_sets_only_guesses_aside() {
     project.write("in.c", threads(&INVERSION));
     assert_eq!(project.check(&["in.c", "--min-confidence", "high"])["verdict"], "deadlock");
 }
+
+#[test]
+fn lets_a_new_place_through_behind_deep_wrappers_and_among_many_old_ones() {
+    let text = |places: usize| {
+        let wrappers = "void w1(pthread_mutex_t *m) { take(m); }\n\
+                        void w2(pthread_mutex_t *m) { w1(m); }\n\
+                        void w3(pthread_mutex_t *m) { w2(m); }\n";
+        let body = "w3(&b); w3(&a); pthread_mutex_unlock(&a); pthread_mutex_unlock(&b);";
+        let functions: String =
+            (0..places).map(|n| format!("void f{n}(void) {{ {body} }}\n")).collect();
+        let calls: String = (0..places).map(|n| format!("f{n}(); ")).collect();
+        threads(&[INVERSION[0], &format!("two: {calls}")])
+            .replace("void *one", &format!("{wrappers}{functions}void *one"))
+    };
+    for places in [1, 100] {
+        let project = Project::with(&[("in.c", &text(places))]);
+        project.run(&["check", "in.c", "--write-baseline", "old.json"]).exits(0);
+        let report = after_edit(&project, text(places + 1));
+        let new = &report["findings"][0]["new_steps"];
+        assert_eq!(new[0]["wants"]["at"][4]["function"], format!("f{places}"));
+    }
+}
