@@ -37,7 +37,7 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
         ),
     };
     for ((kind, locks), places) in groups.iter().take(MAX_LISTED) {
-        let places: Vec<_> = places.iter().take(4).map(String::as_str).collect();
+        let places: Vec<_> = places.iter().take(3).map(String::as_str).collect();
         text += &format!(
             "  {} on {}, at {}\n",
             words::kind(*kind),

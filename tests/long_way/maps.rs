@@ -49,7 +49,7 @@ fn every_checkers_saved_report_gives_the_deadlock() {
 #[test]
 fn goblints_words_are_read_in_all_its_formats() {
     let project = sample();
-    let [racing, safe] = &project.variables()[..] else { panic!() };
+    let [safe, racing] = &project.variables()[..] else { panic!() };
     for name in ["json", "allglobs.json", "sarif", "txt", "allglobs.txt"] {
         let text = fs::read_to_string(repository(&format!("tests/goblint/marked.{name}"))).unwrap();
         let text = text.replace("l2r_race_2", safe).replace("l2r_race_1 ", &format!("{racing} "));
@@ -69,7 +69,7 @@ fn goblints_words_are_read_in_all_its_formats() {
 #[test]
 fn any_sarif_or_text_can_name_a_race_but_proves_nothing() {
     let project = sample();
-    let name = &project.variables()[0];
+    let name = &project.variables()[1];
     let sarif = |results: Value| {
         let driver = json!({"name": "Racer", "version": "7"});
         json!({"version": "2.1.0", "runs": [{"tool": {"driver": driver}, "results": results}]})
@@ -162,7 +162,7 @@ fn goblints_silence_proves_nothing_where_it_is_blind() {
         (own_lock(""), "for one lock"),
         (own_lock("static __thread"), "for one lock"),
         (Project::of_case("dialect/scope_guard_no_gate_bad.c"), "cleanup attributes"),
-        (Project::of_case("primitives/destructor_bad.c"), "does not run"),
+        (Project::of_case("primitives/destructor_bad.c"), "destructors"),
         (Project::of_case("field/signal_handler_bad.c"), "does not run"),
     ] {
         project.instrument(&[]);

@@ -62,6 +62,20 @@ fn a_marker_inside_a_macro_gives_preprocessed_text_and_a_note() {
 }
 
 #[test]
+fn markers_do_not_go_through_the_programs_macros() {
+    assert_same_behaviour(
+        "static int releases;
+        #define pthread_mutex_unlock(lock) (releases++, pthread_mutex_unlock(lock))
+        int main(void) {
+            pthread_mutex_lock(&a); pthread_mutex_lock(&b);
+            pthread_mutex_unlock(&b); pthread_mutex_unlock(&a);
+            backward();
+            printf(\"%d\\n\", releases);
+        }",
+    );
+}
+
+#[test]
 fn arguments_are_evaluated_once_and_results_kept() {
     assert_same_behaviour(
         "static pthread_mutex_t *pick(int *calls) { ++*calls; return &b; }
@@ -107,6 +121,7 @@ fn names_that_the_program_has_are_left_alone() {
     let project = Project::of_case("core/two_orders_bad.c");
     project.instrument(&[]);
     project.write("in.c", project.read("out.c"));
+    fs::remove_file(project.path("out.c")).unwrap();
     assert_eq!(project.long_way(&[])["verdict"], "deadlock");
     assert!(project.variables()[0].starts_with("l2r2_race_"));
 }

@@ -13,18 +13,25 @@ static void both(pthread_mutex_t *first, pthread_mutex_t *second) {
     pthread_mutex_unlock(first);
 }
 
-static void *worker(void *arg) {
+static void *forward(void *arg) {
+    requests++;
+    both(&a, &b);
+    return arg;
+}
+
+static void *backward(void *arg) {
     requests++;
     both(&b, &a);
-    both(&d, &c);
     return arg;
 }
 
 int main(void) {
-    pthread_t thread;
+    pthread_t one, two;
     both(&c, &d);
-    pthread_create(&thread, 0, worker, 0);
-    requests++;
-    both(&a, &b);
-    return pthread_join(thread, 0);
+    both(&d, &c);
+    pthread_create(&one, 0, forward, 0);
+    pthread_create(&two, 0, backward, 0);
+    pthread_join(one, 0);
+    pthread_join(two, 0);
+    return 0;
 }

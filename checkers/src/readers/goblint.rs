@@ -15,7 +15,8 @@ pub fn is_text(text: &str) -> bool {
 /// Text has no end of its own, so it is whole only with the summary of races.
 pub fn from_text(text: &str) -> Evidence {
     let mut evidence = from_lines(text);
-    if text.contains("total memory locations: ") {
+    let has_line = |start| text.lines().any(|line| line.trim_start().starts_with(start));
+    if ["vulnerable: ", "unsafe: ", "total memory locations: "].into_iter().all(has_line) {
         return evidence;
     }
     if text.contains(LOCATION.trim_end()) || !text.contains("total lines: ") {

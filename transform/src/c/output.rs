@@ -2,12 +2,13 @@
 
 use super::layout::{self, Layout};
 use super::render::{Splice, render};
-use super::text::{Text, string_literal};
+use super::text::{Text, plain_word, string_literal};
 use super::views::{Preprocessed, Written};
 use super::{Error, Rewriter, Unit};
 use lock2race_frontend::{CompileCommand, Lexer, TokenKind};
 use lock2race_runtime_stubs::EXPANDED_MACROS;
 use rayon::prelude::*;
+use std::borrow::Cow;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -168,7 +169,11 @@ impl Finishing<'_> {
         if let (true, Some(home)) = (self.is_single, path.parent()) {
             trial.flags.splice(0..0, ["-iquote".to_owned(), home.to_string_lossy().into_owned()]);
         }
-        fs::write(&trial.file, &written)?;
+        // Support code that follows the user's text must not go through the user's macros.
+        let names = self.support.fallbacks.iter().filter(|_| self.is_single);
+        let guards: String =
+            names.map(|(name, _)| format!("\n\n#ifdef {name}\n#error\n#endif\n")).collect();
+        fs::write(&trial.file, [&written, guards.as_bytes()].concat())?;
         let is_exact = trial.preprocess().is_ok_and(|result| words(&result).eq(words(expanded)));
         Ok(is_exact.then_some(written))
     }
@@ -188,8 +193,6 @@ impl Finishing<'_> {
         if self.is_single {
             let text = unit.text()?;
             for (name, declaration) in &self.support.fallbacks {
-                // The program may have wrapped the function in a macro.
-                tail.extend(["#undef ", name, "\n"]);
                 if text.uses(name.as_bytes()).and_then(|uses| uses.declared).is_none() {
                     tail.extend([declaration, "\n"]);
                 }
@@ -263,10 +266,10 @@ fn without_mark(source: &[u8]) -> &[u8] {
     source.strip_prefix(BYTE_ORDER_MARK).unwrap_or(source)
 }
 
-fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+fn words(text: &[u8]) -> impl Iterator<Item = Cow<'_, [u8]>> {
     Lexer::new(text)
         .filter(|token| token.kind != TokenKind::Directive)
-        .map(|token| token.text(text))
+        .map(|token| plain_word(token.text(text)))
 }
 
 /// Points each `#include "header"` that is beside the source at it from the output's folder.

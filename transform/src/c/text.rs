@@ -3,6 +3,7 @@
 use lock2race_frontend::{Lexer, LineMap, Token, TokenKind};
 use lock2race_ir::Span;
 use rustc_hash::FxHashMap;
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::ops::Range;
 
@@ -52,9 +53,7 @@ impl Text {
 
     /// Whether the token spells `name`, maybe with universal character names.
     pub fn is_name(&self, at: usize, name: &str) -> bool {
-        let word = self.word(at);
-        word == name.as_bytes()
-            || (word.contains(&b'\\') && unescaped(word).as_deref() == Some(name))
+        plain_word(self.word(at)) == name.as_bytes()
     }
 
     pub fn start(&self, at: usize) -> usize {
@@ -136,6 +135,13 @@ impl Text {
         }
         names.into_iter().map(|(name, uses)| (name.into(), uses)).collect()
     }
+}
+
+/// A token's text, with an identifier's universal character names in UTF-8.
+pub fn plain_word(word: &[u8]) -> Cow<'_, [u8]> {
+    let is_escaped = word.contains(&b'\\') && !word.ends_with(b"\"") && !word.ends_with(b"'");
+    let name = is_escaped.then(|| unescaped(word)).flatten();
+    name.map_or(Cow::Borrowed(word), |name| Cow::Owned(name.into_bytes()))
 }
 
 fn unescaped(word: &[u8]) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The two texts that edits can be applied to: the preprocessed one, and the user's own.
 
 use super::edits::Side;
-use super::text::{Text, string_literal};
+use super::text::{Text, plain_word, string_literal};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -83,7 +83,9 @@ impl<'a> Written<'a> {
             return self.source.closer_around(open + 1);
         }
         let (mut expanded, mut written) = self.line(token)?;
-        let same = |from: usize, to: usize| self.preprocessed.word(from) == self.source.word(to);
+        let same = |from: usize, to: usize| {
+            plain_word(self.preprocessed.word(from)) == plain_word(self.source.word(to))
+        };
         while !expanded.is_empty() && !written.is_empty() {
             let (from, to) = if same(expanded.start, written.start) {
                 (expanded.next()?, written.next()?)
