@@ -1,4 +1,4 @@
-//! Runs programs with delays after their locks, so that those that can hang do.
+//! Runs programs with delays around their locks, so that those that can hang do.
 
 use crate::common::{Project, Run};
 

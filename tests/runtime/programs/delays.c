@@ -1,5 +1,5 @@
 /* Linked into a program whose calls of these functions have been renamed by macros. It makes every
- * run differ, lingers after each lock, and ends a run that hangs. */
+ * run differ, lingers around each lock, and ends a run that hangs. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -21,7 +21,7 @@ int slow_rand(void) {
 }
 
 static int linger(int result) {
-    struct timespec span = {0, slow_rand() % 2000000};
+    struct timespec span = {0, slow_rand() % 2 ? slow_rand() % 2000000 : 0};
     int cancel_state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     nanosleep(&span, 0);
@@ -31,6 +31,7 @@ static int linger(int result) {
 
 #define SLOW(name, type)                                                                           \
     int slow_##name(type *lock) {                                                                  \
+        linger(0);                                                                                 \
         return linger(name(lock));                                                                 \
     }
 SLOW(pthread_mutex_lock, pthread_mutex_t)
