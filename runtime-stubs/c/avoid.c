@@ -10,6 +10,7 @@
  * prefix on every name. */
 
 union opaque { long words[16]; void *pointer; };
+struct moment { long seconds, nanoseconds; };
 struct cleanup { void *words[8]; };
 
 extern int c_lock(void *) __asm__("pthread_mutex_lock");
@@ -18,6 +19,7 @@ extern int c_init(void *, const void *) __asm__("pthread_mutex_init");
 extern int c_signal(void *) __asm__("pthread_cond_signal");
 extern int c_wait(void *, void *) __asm__("pthread_cond_wait");
 extern int c_wait_until(void *, void *, int, const void *) __asm__("pthread_cond_clockwait");
+extern int c_time(int, struct moment *) __asm__("clock_gettime");
 extern int c_set_cancel_state(int, int *) __asm__("pthread_setcancelstate");
 extern int c_key_create(unsigned *, void (*)(void *)) __asm__("pthread_key_create");
 extern int c_set_specific(unsigned, const void *) __asm__("pthread_setspecific");
@@ -26,14 +28,19 @@ extern int c_once(int *, l2r_function) __asm__("pthread_once");
 extern void c_push(struct cleanup *, void (*)(void *), void *) __asm__("_pthread_cleanup_push");
 extern void c_pop(struct cleanup *, int) __asm__("_pthread_cleanup_pop");
 
+/* For each guard, the milliseconds after which a thread takes its lock without a grant. 0 is never,
+ * where no thread that has one can be waiting for those that have none. */
+static const long patience[] = {L2R_GUARDS};
+
 enum {
-    guard_count = L2R_GUARDS,
+    guard_count = sizeof patience / sizeof *patience,
     max_claims = 16,
     inline_holds = 8,
     /* After this many releases that did not help it, a waiter makes newcomers queue behind it. */
-    patience = 64,
+    max_passes = 64,
     cancel_disable = 1,
     clock_realtime = 0,
+    clock_monotonic = 1,
     owner_dead = 130
 };
 
@@ -56,6 +63,8 @@ static struct guard_state {
     union opaque mutex;
     struct section *sections;
     unsigned long tickets;
+    /* How often a thread has gone on without a grant. Each time halves the patience. */
+    int lapses;
 } guards[guard_count];
 
 static __thread struct section own[guard_count];
@@ -65,7 +74,7 @@ static __thread unsigned expected_count, open_sections;
 static unsigned ending;
 
 static void *plain(l2r_address at) {
-    return (void *)(__UINTPTR_TYPE__)at;
+    return (void *)(unsigned long)at;
 }
 
 /* Announces the future lockset of the next call, as classes and then `count` addresses. */
@@ -143,7 +152,7 @@ static void settle(int guard, struct section *me, int has_freed) {
     for (other = guards[guard].sections; has_freed && other; other = other->next) {
         if (!other->is_waiting)
             continue;
-        if (++other->passes == patience && !other->ticket)
+        if (++other->passes == max_passes && !other->ticket)
             other->ticket = ++guards[guard].tickets;
         if (may_have(guard, other))
             c_signal(&other->wake);
@@ -222,11 +231,38 @@ static struct hold *find(struct section *me, l2r_address at) {
 struct delay { int may_sleep, clock; const void *limit; };
 static const struct delay at_once = {0, 0, 0}, for_good = {1, 0, 0};
 
+/* Sleeps, with the guard locked before and after, until `me` may have its lock. */
+static int await(int guard, struct section *me, const struct delay *how) {
+    struct guard_state *state = &guards[guard];
+    struct moment end = {0, 0};
+    int error = 0, yields = patience[guard] && !how->limit;
+    if (yields) {
+        long milliseconds = 1 + (patience[guard] >> state->lapses);
+        c_time(clock_monotonic, &end);
+        end.nanoseconds += milliseconds % 1000 * 1000000;
+        end.seconds += milliseconds / 1000 + end.nanoseconds / 1000000000;
+        end.nanoseconds %= 1000000000;
+    }
+    do {
+        if (how->limit)
+            error = c_wait_until(&me->wake, &state->mutex, how->clock, how->limit);
+        else if (yields)
+            error = c_wait_until(&me->wake, &state->mutex, clock_monotonic, &end);
+        else
+            c_wait(&me->wake, &state->mutex);
+        if (may_have(guard, me))
+            return 0;
+    } while (!error);
+    if (yields && patience[guard] >> state->lapses)
+        state->lapses++;
+    return yields ? 0 : error;
+}
+
 /* Gives 0 when it has granted the lock, else why not: -1 or the error of a timed wait. */
 static int grant(int guard, unsigned long classes, l2r_address at, const struct delay *how) {
     struct guard_state *state = &guards[guard];
     struct section *me = &own[guard];
-    int error = 0, cancel_state, had_ticket;
+    int error, cancel_state, had_ticket;
     if (me->hold_count == me->hold_room)
         make_room(guard, me);
     c_lock(&state->mutex);
@@ -238,16 +274,12 @@ static int grant(int guard, unsigned long classes, l2r_address at, const struct 
     me->wanted.at = at;
     me->wanted.classes = classes;
     me->wanted.depth = 1;
-    while (!error && !may_have(guard, me)) {
+    error = may_have(guard, me) ? 0 : -1;
+    if (error && how->may_sleep) {
         /* Taking a lock is no cancellation point. */
         c_set_cancel_state(cancel_disable, &cancel_state);
         me->is_waiting = 1;
-        if (!how->may_sleep)
-            error = -1;
-        else if (how->limit)
-            error = c_wait_until(&me->wake, &state->mutex, how->clock, how->limit);
-        else
-            c_wait(&me->wake, &state->mutex);
+        error = await(guard, me, how);
         me->is_waiting = 0;
         c_set_cancel_state(cancel_state, &cancel_state);
     }

@@ -15,8 +15,8 @@ pub const CONFIRM_DEFINITIONS: &str = concat!(
     include_str!("../c/confirm_wrappers.c"),
 );
 
-/// What a program rewritten by `lock2race avoid` declares, with the storage class `L2R_STORAGE`.
+/// What a program rewritten by `lock2race avoid` declares, with `L2R_API` for the storage class.
 pub const AVOID_DECLARATIONS: &str = include_str!("../c/avoid.h");
 
-/// The run-time of `lock2race avoid`, for `L2R_GUARDS` guards.
+/// The run-time of `lock2race avoid`, with the patience of each guard for `L2R_GUARDS`.
 pub const AVOID_DEFINITIONS: &str = include_str!("../c/avoid.c");

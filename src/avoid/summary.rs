@@ -4,8 +4,8 @@ use crate::config;
 use crate::report::{Frame, Survey, words};
 use lock2race_ir::{Program, Site};
 use lock2race_transform::{Form, Guarded};
-use lock2race_typesys::future::{Cause, Obstacle};
-use lock2race_typesys::{Analysis, Cycle, CycleKind};
+use lock2race_typesys::future::{Cause, Guard, Obstacle, Standing};
+use lock2race_typesys::{Analysis, Cycle, CycleKind, LockId, LockKind};
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -13,11 +13,19 @@ use std::path::Path;
 #[derive(Default)]
 pub struct Summary {
     avoided: BTreeSet<String>,
+    hindered: BTreeSet<String>,
     coarse: BTreeSet<String>,
     bystanders: BTreeSet<String>,
     unavoidable: BTreeSet<String>,
     unanalysed: BTreeSet<String>,
     expanded: BTreeSet<String>,
+}
+
+/// What became of a cycle, and why.
+enum Fate {
+    Avoided,
+    Hindered(String),
+    Left(String),
 }
 
 impl Summary {
@@ -39,13 +47,14 @@ impl Summary {
                 places.iter().take(4).map(|(file, line)| format!("{file}:{line}")).collect();
             let (kind, locks) = (words::kind(cycle.kind), words::list(&candidate.locks));
             let line = format!("{kind} on {locks}, at {}", places.join(", "));
-            match why_not(program, analysis, cycle, guarded) {
-                Some(reason) => self.unavoidable.insert(format!("{line}: {reason}")),
-                None => self.avoided.insert(line),
+            match fate(program, analysis, cycle, guarded) {
+                Fate::Avoided => self.avoided.insert(line),
+                Fate::Hindered(why) => self.hindered.insert(format!("{line}: {why}")),
+                Fate::Left(why) => self.unavoidable.insert(format!("{line}: {why}")),
             };
             in_cycles.extend(cycle.locks.iter().filter(|_| cycle.kind == CycleKind::Order));
         }
-        let acting = guarded.guards.iter().filter(|guard| guard.obstacle.is_none());
+        let acting = guarded.guards.iter().filter(|guard| guard.acts());
         let others = acting.flat_map(|guard| guard.locks.difference(&in_cycles));
         self.bystanders.extend(others.map(|&lock| format!("`{}`", analysis.locks[lock].name)));
         for (&lock, &site) in &guarded.unnamed {
@@ -65,12 +74,16 @@ impl Summary {
 
     /// Whether the output cannot deadlock.
     pub fn is_complete(&self) -> bool {
-        self.unavoidable.is_empty() && self.unanalysed.is_empty()
+        self.hindered.is_empty() && self.unavoidable.is_empty() && self.unanalysed.is_empty()
     }
 
     pub fn text(&self, target: &Path) -> String {
+        let seconds = Guarded::PATIENCE_MILLISECONDS / 1000;
+        let hindered =
+            format!("Avoided unless a thread stalls for {seconds} s, when the guard gives way");
         let sections = [
             ("Avoided", &self.avoided),
+            (&hindered, &self.hindered),
             ("With a coarser guard", &self.coarse),
             ("Guarded too, as they share a cycle or a call with those", &self.bystanders),
             (
@@ -85,7 +98,8 @@ impl Summary {
             text += &format!("{heading}:\n");
             text.extend(lines.iter().map(|line| format!("  {line}\n")));
         }
-        let state = match (self.avoided.is_empty(), self.is_complete()) {
+        let state = match (self.avoided.is_empty() && self.hindered.is_empty(), self.is_complete())
+        {
             (true, true) => ", unchanged: the program cannot deadlock",
             (true, false) => ", unchanged: it may still deadlock",
             (false, true) => "",
@@ -95,26 +109,27 @@ impl Summary {
     }
 }
 
-fn why_not(
-    program: &Program,
-    analysis: &Analysis,
-    cycle: &Cycle,
-    guarded: &Guarded,
-) -> Option<String> {
+fn fate(program: &Program, analysis: &Analysis, cycle: &Cycle, guarded: &Guarded) -> Fate {
+    let is_event = |&lock: &LockId| {
+        matches!(analysis.locks[lock].kind, LockKind::Thread | LockKind::Condition)
+    };
     let reason = match cycle.kind {
         CycleKind::Relock => "the thread would wait for itself, whenever it is let in",
         CycleKind::Leak => "no order of granting makes a thread that has ended release its lock",
         CycleKind::Join => "a guard delays locks, and cannot tell when a thread will end",
         CycleKind::Wait => "a guard delays locks, and cannot tell who will signal a condition",
+        _ if cycle.locks.iter().any(is_event) => "it passes through a join or a condition wait",
         CycleKind::Order | CycleKind::DeclaredOrder => {
-            let is_its = |locks: &BTreeSet<_>| cycle.locks.iter().any(|lock| locks.contains(lock));
-            let Some(guard) = guarded.guards.iter().find(|guard| is_its(&guard.locks)) else {
-                return Some("its locks are not known".to_owned());
+            let is_its = |guard: &&Guard| cycle.locks.iter().all(|lock| guard.locks.contains(lock));
+            return match guarded.guards.iter().find(is_its).map(|guard| guard.standing) {
+                Some(Standing::Sure) => Fate::Avoided,
+                Some(Standing::Yielding(why)) => Fate::Hindered(explain(program, analysis, why)),
+                Some(Standing::Obstructed(why)) => Fate::Left(explain(program, analysis, why)),
+                None => Fate::Left("no guard has all of its locks".to_owned()),
             };
-            return guard.obstacle.map(|obstacle| explain(program, analysis, obstacle));
         }
     };
-    Some(reason.to_owned())
+    Fate::Left(reason.to_owned())
 }
 
 fn explain(program: &Program, analysis: &Analysis, obstacle: Obstacle) -> String {

@@ -43,6 +43,10 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "8")]
     pub attempts: NonZeroU32,
 
+    /// Pursue only the finding with this id; may be repeated
+    #[arg(long = "finding", value_name = "ID")]
+    pub findings: Vec<String>,
+
     /// Which findings give exit code 1
     #[arg(long, value_enum, value_name = "STATUS", default_value_t = FailOn::Possible)]
     pub fail_on: FailOn,
@@ -91,6 +95,10 @@ pub fn run(args: &Args) -> Result<Exit> {
         Ok(survey)
     })?;
     let mut report = Report::new(surveys);
+    let is_known = |id: &&String| report.findings.iter().any(|finding| finding.id == **id);
+    if let Some(id) = args.findings.iter().find(|id| !is_known(id)) {
+        bail!("--finding: the input has no finding {id}; `lock2race check` lists their ids");
+    }
     for finding in report.findings.iter_mut().filter(|finding| finding.status == Status::Possible) {
         finding.notes.extend(remarks.misses.remove(&finding.id));
     }
@@ -110,7 +118,8 @@ fn confirm(
 ) -> Result<()> {
     let mut findings: BTreeMap<String, Vec<&Cycle>> = BTreeMap::new();
     for (cycle, candidate) in analysis.cycles.iter().zip(&survey.cycles) {
-        if cycle.refuted.is_none() && cycle.kind != CycleKind::DeclaredOrder {
+        let is_chosen = args.findings.is_empty() || args.findings.contains(&candidate.id());
+        if is_chosen && cycle.refuted.is_none() && cycle.kind != CycleKind::DeclaredOrder {
             findings.entry(candidate.id()).or_default().push(cycle);
         }
     }

@@ -83,8 +83,8 @@ fn a_lock_behind_a_pointer_gets_a_coarser_guard() {
 }
 
 #[test]
-fn sections_may_wait_be_cancelled_and_grow() {
-    in_parallel(vec!["handed_over", "cancelled", "stripes"], |name| {
+fn sections_may_wait_be_cancelled_fork_and_grow() {
+    in_parallel(vec!["handed_over", "either_mutex", "cancelled", "forked", "stripes"], |name| {
         let project = project(name);
         let summary = avoid(&project).stdout;
         assert!(summary.starts_with("Avoided:") && !summary.contains("bystander"), "{summary}");
@@ -111,6 +111,16 @@ fn a_guard_that_would_be_held_across_a_wait_is_left_out() {
 }
 
 #[test]
+fn a_guard_that_might_stop_a_wait_under_another_lock_gives_way() {
+    let project = project("wait_behind");
+    let summary = avoid(&project).exits(3).stdout;
+    assert_has(&summary, &["Avoided unless a thread stalls", "`config` is held across the wait"]);
+    assert_cured(&project, "wait_behind");
+    let mut stalling = project.command(project.path("safe"));
+    Run::of(stalling.arg("stall").env("SEED", "1").env("LIMIT", "30")).exits(0);
+}
+
+#[test]
 fn a_timed_wait_is_an_obstacle_only_in_a_loop() {
     let project = project("primitives/cond_wait_retakes_bad");
     avoid(&project).exits(0);
@@ -129,6 +139,14 @@ fn the_programs_own_names_and_dialect_do_not_matter() {
     avoid(&project).exits(0);
     project.cc(&[WARNINGS, &["-std=gnu89", "-pedantic", "-Werror", "safe.c"]].concat());
     assert_cured(&project, "odd names");
+}
+
+#[test]
+fn an_output_named_as_preprocessed_text_is_that() {
+    let project = project("core/wrapper_bad");
+    project.run(&["avoid", "in.c", "-o", "safe.i"]).exits(0);
+    assert_eq!(project.cc(&["-Wall", "safe.i"]).stderr, "");
+    Run::of(&mut project.command(project.path("a.out"))).exits(0);
 }
 
 /// Compiles and links the files of `safe/compile_commands.json` whose path has `part`.

@@ -60,6 +60,16 @@ fn false_alarms_stay_possible_and_can_be_set_aside() {
 }
 
 #[test]
+fn only_the_chosen_finding_is_pursued() {
+    let project = project("false_alarms");
+    let id = project.check(&["in.c"])["findings"][1]["id"].as_str().unwrap().to_owned();
+    let report = confirm(&project, &["in.c", "--attempts=1", "--finding", &id]);
+    let tried = items(&report["findings"]).iter().filter(|it| !items(&it["notes"]).is_empty());
+    assert!(tried.map(|finding| &finding["id"]).eq([id.as_str()]));
+    project.run(&["confirm", "in.c", "--finding", "abc"]).refuses(&["no finding abc"]);
+}
+
+#[test]
 fn the_users_command_drives_the_program() {
     let project = project("on_request");
     assert!(confirmed(&confirm(&project, &["in.c", "--attempts", "1"])).is_empty());

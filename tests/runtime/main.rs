@@ -12,7 +12,7 @@ mod generated;
 use std::sync::Mutex;
 
 /// The programs mostly sleep, so more of them can run than there are cores.
-const WORKERS: usize = 4;
+const WORKERS: usize = 8;
 
 /// The results of `work`, in any order.
 fn in_parallel<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {

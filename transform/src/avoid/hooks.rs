@@ -72,7 +72,8 @@ impl<'a> Hooks<'a> {
         for hook in hooks {
             if !hook.map_or(Ok(false), |hook| rewriter.hook(self.linked, place, hook))? {
                 let guards = involved.iter().chain(futures.keys());
-                let locks = guards.filter_map(|&guard| self.guards[guard].locks.first());
+                let locks = guards
+                    .filter_map(|&guard| taken.1.first().or(self.guards[guard].locks.first()));
                 let obstacle =
                     |&lock| Obstacle { site: place.site, lock, cause: Cause::OutOfReach };
                 return Ok(locks.map(obstacle).collect());

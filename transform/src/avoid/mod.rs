@@ -8,27 +8,29 @@ use hooks::Hooks;
 use lock2race_frontend::{Lexer, Linked, TokenKind};
 use lock2race_ir::Site;
 use lock2race_runtime_stubs::{AVOID_DECLARATIONS, AVOID_DEFINITIONS};
-use lock2race_typesys::future::{self, Action, Guard, Obstacle};
+use lock2race_typesys::future::{self, Action, Guard, Obstacle, Standing};
 use lock2race_typesys::{Activation, ActivationId, Analysis, LockId, Options};
 use primitives::Primitives;
 use std::collections::BTreeMap;
 
 /// The keywords that the run-time uses; every other name in it gets the prefix.
 const KEYWORDS: &[&str] = &[
-    "const", "continue", "else", "enum", "extern", "for", "if", "int", "long", "return", "sizeof",
-    "static", "struct", "typedef", "union", "unsigned", "void", "volatile", "while",
+    "const", "continue", "do", "else", "enum", "extern", "for", "if", "int", "long", "return",
+    "sizeof", "static", "struct", "typedef", "union", "unsigned", "void", "volatile", "while",
 ];
 
 /// A program with guards.
 pub struct Guarded {
     pub output: Output,
-    /// Those with an obstacle are not in the output.
     pub guards: Vec<Guard>,
     /// The locks that are claimed without an address, each with the first place that does so.
     pub unnamed: BTreeMap<LockId, Site>,
 }
 
 impl Guarded {
+    /// How long a yielding guard makes a thread wait, until the first time that one gives up.
+    pub const PATIENCE_MILLISECONDS: u32 = 2000;
+
     /// `analysis` must have been made under `options`, with its effects recorded.
     pub fn new(
         linked: &Linked,
@@ -38,18 +40,17 @@ impl Guarded {
     ) -> Result<Self, Error> {
         let program = &linked.program;
         let primitives = Primitives { program, options };
+        let preprocessed =
+            matches!(layout, Layout::File(path) if path.extension().is_some_and(|end| end == "i"));
         let call_graph = call_graph(analysis);
         let mut ties = Vec::new();
         let mut refusals: Vec<Obstacle> = Vec::new();
-        // Each round joins two guards, or adds a lock to one, or gives one up.
+        // Each round joins two guards, or adds a lock to one, or takes a lock out.
         loop {
-            let mut guards = future::guards(program, analysis, &ties);
-            for guard in &mut guards {
-                let refusal = refusals.iter().find(|refusal| guard.locks.contains(&refusal.lock));
-                guard.obstacle = guard.obstacle.or(refusal.copied());
-            }
+            let guards = future::guards(program, analysis, &ties, &refusals);
             let operand = |function| Some(primitives.shape(function)?.operand());
-            let actions = future::actions(program, analysis, &mut guards, &operand);
+            let actions = future::actions(program, analysis, &guards, &operand);
+            let Ok(actions) = actions.map_err(|obstacle| refusals.push(obstacle)) else { continue };
             let labels = (actions.into_iter())
                 .map(|(context, site, action)| (ActivationId::new(context.index()), site, action));
             let mut rewriter = Rewriter::new([linked], layout.clone())?;
@@ -70,9 +71,13 @@ impl Guarded {
                 let support = if places.is_empty() {
                     Support::default()
                 } else {
-                    support(&rewriter, guards.len())
+                    support(&rewriter, &guards)
                 };
-                return Ok(Self { output: rewriter.finish(&support, false)?, guards, unnamed });
+                return Ok(Self {
+                    output: rewriter.finish(&support, preprocessed)?,
+                    guards,
+                    unnamed,
+                });
             }
         }
     }
@@ -114,15 +119,19 @@ fn confusions(places: &[(Place, Vec<Action>)], guards: &[Guard]) -> Vec<(LockId,
     pairs
 }
 
-fn support(rewriter: &Rewriter, guard_count: usize) -> Support {
+fn support(rewriter: &Rewriter, guards: &[Guard]) -> Support {
+    let patience = guards.iter().filter_map(|guard| match guard.standing {
+        Standing::Sure => Some("0".to_owned()),
+        Standing::Yielding(_) => Some(Guarded::PATIENCE_MILLISECONDS.to_string()),
+        Standing::Obstructed(_) => None,
+    });
+    let definitions = AVOID_DEFINITIONS.replace("L2R_GUARDS", &Vec::from_iter(patience).join(", "));
     let prefix = rewriter.prefix();
     let declarations = AVOID_DECLARATIONS.replace("l2r_", prefix);
+    let storage = format!("{} __attribute__((__unused__))", rewriter.storage());
     Support {
-        declarations: declarations.replace("L2R_STORAGE", rewriter.storage()),
-        definitions: prefixed(
-            &AVOID_DEFINITIONS.replace("L2R_GUARDS", &guard_count.to_string()),
-            prefix,
-        ),
+        declarations: declarations.replace("L2R_API", &storage),
+        definitions: prefixed(&definitions, prefix),
         ..Support::default()
     }
 }

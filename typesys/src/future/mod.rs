@@ -1,15 +1,15 @@
 //! Future locksets, after Gerakios, Papaspyrou, Sagonas and Vekris, "Dynamic Deadlock Avoidance
 //! in Systems Code Using Statically Inferred Effects".
 //!
-//! A guard looks after one strongly connected component of the lock graph. A thread's section lasts
-//! from its first lock of a guard until it holds none, and its future lockset is all that it may
-//! take on the way.
+//! A guard looks after the locks of some cycles. A thread's section lasts from its first lock of a
+//! guard until it holds none, and its future lockset is all that it may take on the way.
 
 mod claims;
 mod guards;
 mod obstacles;
 mod terms;
 
+pub use guards::guards;
 pub use terms::{Base, Selector, Term};
 
 use crate::{Analysis, ContextId, EffectAt, LockId};
@@ -23,8 +23,23 @@ pub type Locks = BTreeSet<LockId>;
 #[derive(Clone, Debug)]
 pub struct Guard {
     pub locks: Locks,
-    /// Why these locks must be left as they are.
-    pub obstacle: Option<Obstacle>,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// Its cycles cannot close, and it causes no other hang.
+    Sure,
+    /// It might cause a hang through this obstacle among other locks, so its waits give up.
+    Yielding(Obstacle),
+    /// Its locks must be left as they are.
+    Obstructed(Obstacle),
+}
+
+impl Guard {
+    pub fn acts(&self) -> bool {
+        !matches!(self.standing, Standing::Obstructed(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,35 +93,24 @@ pub enum Action {
     },
 }
 
-/// Which locks are guarded together. `ties` pairs locks that must be.
-pub fn guards(program: &Program, analysis: &Analysis, ties: &[(LockId, LockId)]) -> Vec<Guard> {
-    let components = guards::components(analysis, ties);
-    let surroundings = obstacles::Surroundings::new(analysis);
-    let guard = |locks| Guard { obstacle: surroundings.obstacle(program, &locks), locks };
-    components.into_iter().map(guard).collect()
-}
-
-/// Where the guards act, in an analysis with recorded effects. Those that meet an obstacle have
-/// it set, and do not act. `operand` gives the position of the lock among a primitive's arguments.
+/// Where the guards act, in an analysis with recorded effects. `operand` gives the position of the
+/// lock among a primitive's arguments.
 pub fn actions(
     program: &Program,
     analysis: &Analysis,
-    guards: &mut [Guard],
+    guards: &[Guard],
     operand: &dyn Fn(FunctionId) -> Option<usize>,
-) -> Vec<(ContextId, Site, Action)> {
+) -> Result<Vec<(ContextId, Site, Action)>, Obstacle> {
     let mut actions = Vec::new();
-    for (number, guard) in guards.iter_mut().enumerate() {
-        if guard.obstacle.is_some() {
-            continue;
-        }
+    for (number, guard) in guards.iter().enumerate().filter(|(_, guard)| guard.acts()) {
         let futures = Claims::new(program, analysis, &guard.locks, operand).futures();
-        guard.obstacle = obstacles::unforeseen(analysis, &guard.locks, &futures);
-        if guard.obstacle.is_none() {
-            actions.extend(futures.into_iter().map(|(context, site, future)| {
-                (context, site, Action::Expect { guard: number, future })
-            }));
-            actions.extend(operations(analysis, number, &guard.locks));
+        if let Some(obstacle) = obstacles::unforeseen(analysis, &guard.locks, &futures) {
+            return Err(obstacle);
         }
+        actions.extend(futures.into_iter().map(|(context, site, future)| {
+            (context, site, Action::Expect { guard: number, future })
+        }));
+        actions.extend(operations(analysis, number, &guard.locks));
     }
     let acquiring =
         actions.iter().filter(|(_, _, action)| matches!(action, Action::Acquire { .. }));
@@ -118,7 +122,7 @@ pub fn actions(
             actions.push((id, effect.site, Action::Unguarded { region }));
         }
     }
-    actions
+    Ok(actions)
 }
 
 fn operations(

@@ -1,6 +1,6 @@
 //! What would let a guard cause a hang, or miss one.
 
-use super::{Cause, Future, Locks, Obstacle, acquires, effects, guards, held};
+use super::{Cause, Future, Locks, Obstacle, acquires, effects, held};
 use crate::{Analysis, Context, ContextId, Counter, EffectAt, LockId, Operation, Transfer};
 use index_vec::{IndexVec, index_vec};
 use lock2race_ir::{Program, Site};
@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// What each context inherits from its callers.
 pub struct Surroundings<'a> {
+    program: &'a Program,
     analysis: &'a Analysis,
     /// The locks that its callers hold and do not hand to it.
     kept: IndexVec<ContextId, Locks>,
@@ -15,7 +16,7 @@ pub struct Surroundings<'a> {
 }
 
 impl<'a> Surroundings<'a> {
-    pub fn new(analysis: &'a Analysis) -> Self {
+    pub fn new(program: &'a Program, analysis: &'a Analysis) -> Self {
         let contexts = &analysis.contexts;
         let mut kept = index_vec![Locks::new(); contexts.len()];
         let mut in_handler: IndexVec<_, _> = contexts.iter().map(|c| c.is_signal_handler).collect();
@@ -33,11 +34,11 @@ impl<'a> Surroundings<'a> {
                 }
             }
         }
-        Self { analysis, kept, in_handler }
+        Self { program, analysis, kept, in_handler }
     }
 
-    pub fn obstacle(&self, program: &Program, locks: &Locks) -> Option<Obstacle> {
-        let behind = guards::behind(self.analysis, locks);
+    /// A signal handler that takes one of `locks`, or a wait under one of `behind`.
+    pub fn obstacle(&self, locks: &Locks, behind: &Locks) -> Option<Obstacle> {
         effects(self.analysis).find_map(|(id, effect)| {
             let obstacle = |lock, cause| Obstacle { site: effect.site, lock, cause };
             if acquires(effect) && self.in_handler[id] {
@@ -51,10 +52,10 @@ impl<'a> Surroundings<'a> {
             let context = &self.analysis.contexts[id];
             let lasts = |lock: &LockId| {
                 effect.operation != "timed-wait"
-                    || repeats_under(program, context, effect.site, *lock)
+                    || repeats_under(self.program, context, effect.site, *lock)
             };
             let own = held_across(effect).filter(|lock| behind.contains(lock)).filter(lasts);
-            let lock = self.kept[id].intersection(&behind).copied().chain(own).next()?;
+            let lock = self.kept[id].intersection(behind).copied().chain(own).next()?;
             Some(obstacle(lock, Cause::HeldAcrossWait))
         })
     }

@@ -1,0 +1,38 @@
+/* The mutex of the wait is one of two, but the thread holds only one. */
+#include <pthread.h>
+#include <stdlib.h>
+
+struct desk {
+    pthread_mutex_t mu;
+    pthread_cond_t opened;
+    int is_open;
+};
+
+static struct desk left, right;
+static pthread_mutex_t ledger = PTHREAD_MUTEX_INITIALIZER;
+
+static void *customer(void *arg) {
+    struct desk *desk = arg;
+    pthread_mutex_lock(&desk->mu);
+    while (!desk->is_open)
+        pthread_cond_wait(&desk->opened, &desk->mu);
+    pthread_mutex_lock(&ledger);
+    pthread_mutex_unlock(&ledger);
+    pthread_mutex_unlock(&desk->mu);
+    return 0;
+}
+
+int main(void) {
+    pthread_t thread;
+    struct desk *desk = rand() % 2 ? &left : &right;
+    pthread_create(&thread, 0, customer, desk);
+    for (int i = 0; i < 3; i++) {
+        pthread_mutex_lock(&ledger);
+        pthread_mutex_lock(&desk->mu);
+        desk->is_open = 1;
+        pthread_mutex_unlock(&desk->mu);
+        pthread_mutex_unlock(&ledger);
+        pthread_cond_signal(&desk->opened);
+    }
+    return pthread_join(thread, 0);
+}
