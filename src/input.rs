@@ -71,7 +71,9 @@ impl InputArgs {
     /// The input, if it is one file in the paper's calculus.
     pub fn calculus_file(&self) -> Option<&Path> {
         match self.files.as_slice() {
-            [file] if file.extension().is_some_and(|extension| extension == "lk") => Some(file),
+            [file] if file.extension().is_some_and(|end| end.eq_ignore_ascii_case("lk")) => {
+                Some(file)
+            }
             _ => None,
         }
     }
