@@ -186,6 +186,7 @@ impl Parser<'_> {
         function.system = system || function.system && !defines;
         function.never_returns |= attributes.never_returns;
         function.gnu_inline |= attributes.gnu_inline;
+        function.exists_elsewhere |= attributes.artificial || !specifiers.inline;
         function.inline |= specifiers.inline;
         function.declared_external |=
             !in_block && (!specifiers.inline || specifiers.storage == Storage::Extern);

@@ -43,6 +43,8 @@ pub struct Function {
     /// Some declaration makes C99's `inline` definition the external one.
     pub declared_external: bool,
     pub gnu_inline: bool,
+    /// It is `artificial`, or has a declaration without `inline`: a library or the compiler has it.
+    pub exists_elsewhere: bool,
     pub definition: Option<Definition>,
 }
 
@@ -58,6 +60,7 @@ impl Function {
             inline: false,
             declared_external: false,
             gnu_inline: false,
+            exists_elsewhere: false,
             definition: None,
         }
     }

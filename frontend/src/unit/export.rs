@@ -199,7 +199,7 @@ impl Export<'_> {
         let id = self.declarations.functions.next_idx();
         let is_copy = self.is_inline_copy(&self.unit.functions[old]);
         let source = &mut self.unit.functions[old];
-        if is_copy && source.system && source.gnu_inline {
+        if is_copy && source.system && source.gnu_inline && source.exists_elsewhere {
             // The C library's fortified and optimised wrappers hide the calls that are modelled.
             source.definition = None;
         }

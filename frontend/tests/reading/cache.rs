@@ -55,6 +55,18 @@ fn a_new_header_that_changes_the_search_is_noticed() {
 }
 
 #[test]
+fn headers_that_flags_name_count_too() {
+    for flag in ["-include", "-imacros"] {
+        let folder = project();
+        let flags = [flag, &folder.path("forced.h").display().to_string()];
+        for name in ["x", "y"] {
+            folder.write("forced.h", format!("#define b {name}"));
+            assert_eq!((hits(&folder, &flags), hits(&folder, &flags)), (0, 2));
+        }
+    }
+}
+
+#[test]
 fn damaged_entries_are_rebuilt() {
     let folder = project();
     hits(&folder, &[]);

@@ -23,6 +23,16 @@ fn the_c_librarys_headers_are_read_with_and_without_fortification() {
 }
 
 #[test]
+fn a_wrapper_that_exists_only_in_a_system_header_keeps_its_body() {
+    let program = read_bytes(
+        "# 1 \"library.h\" 1 3\nvoid take(void);
+        extern inline __attribute__((gnu_inline, always_inline)) void wrapper(void) { take(); }
+        # 2 \"in.c\" 2\nvoid f(void) { wrapper(); }",
+    );
+    assert_eq!(callee_names(&program, "wrapper"), ["take"]);
+}
+
+#[test]
 fn c23_is_read_and_its_keywords_stay_free_in_older_code() {
     let program = read_bytes(
         "static_assert(true); [[noreturn]] void stop(void); void go(bool);
