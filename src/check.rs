@@ -51,7 +51,7 @@ fn print_dump(mut input: Input, what: Dump) -> Result<Exit> {
     input.each_program(|linked| {
         let program = &linked.program;
         output::print(output::printable(&match what {
-            Dump::Ir => format!("{program:#?}"),
+            Dump::Ir => dump::ir(program),
             Dump::Effects => dump::effects(program, &analyse(program, &input.options)),
         }))
     })?;

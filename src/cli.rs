@@ -80,11 +80,35 @@ impl Cli {
     /// Reads the process's arguments. Wrong use ends the process with code 2.
     pub fn read() -> Self {
         let mut command = Self::command();
-        let matches = command.get_matches_mut();
+        let matches =
+            command.try_get_matches_from_mut(std::env::args_os()).unwrap_or_else(|error| {
+                match missing_command(&command)
+                    .filter(|_| error.kind() == ErrorKind::MissingRequiredArgument)
+                {
+                    Some(message) => command.error(error.kind(), message).exit(),
+                    None => error.exit(),
+                }
+            });
         if let Some(message) = option_before_command(&command, &matches) {
             command.error(ErrorKind::ArgumentConflict, message).exit();
         }
         Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+    }
+}
+
+/// A misspelt or forgotten command reads as the instrumenter without its `-o`.
+fn missing_command(command: &clap::Command) -> Option<String> {
+    let first = std::env::args_os().nth(1)?.to_string_lossy().into_owned();
+    let names = || command.get_subcommands().map(clap::Command::get_name);
+    let has_command = std::env::args_os().any(|word| names().any(|name| word == name));
+    if has_command || first.starts_with('-') {
+        None
+    } else if first.contains(['.', '/']) {
+        Some(format!(
+            "instrumenting needs --output <OUT>; to find deadlocks, run `lock2race check {first}`"
+        ))
+    } else {
+        Some(format!("there is no command `{first}`{}", crate::stored::suggestion(&first, names())))
     }
 }
 

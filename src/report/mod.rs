@@ -85,6 +85,10 @@ impl ReportArgs {
         for path in self.output.iter().chain(&self.accept.write_baseline) {
             output::refuse_inputs(path, inputs.clone())?;
             output::refuse_inputs(path, &self.accept.baseline)?;
+            // In `check --output *.c`, the option takes the first of the inputs.
+            if path.is_file() && path.extension().is_some_and(|end| end == "c" || end == "h") {
+                bail!("cannot write {}: that would overwrite C source", path.display());
+            }
         }
         match (&self.output, &self.accept.write_baseline) {
             (Some(report), Some(baseline))

@@ -29,6 +29,8 @@ fn unusable_input_names_its_cause() {
     ] {
         project.run(&[&["check"], arguments].concat()).refuses(words);
     }
+    project.run(&["chek", "cache.c"]).refuses(&["no command `chek`; did you mean `check`?"]);
+    project.run(&["cache.c"]).refuses(&["--output", "`lock2race check cache.c`"]);
     project.run(&["-Iinclude", "check", "cache.c"]).refuses(&["must come after 'check'"]);
 }
 
@@ -44,6 +46,8 @@ fn no_input_is_overwritten() {
         run.refuses(&["would overwrite"]);
         assert_eq!(project.read(target), before);
     }
+    project.write("a.c", "int a;");
+    project.run(&["check", "--write-baseline", "a.c", "cache.c"]).refuses(&["overwrite C source"]);
     project.run(&["check", "cache.c", "--write-baseline", "link"]).refuses(&["would overwrite"]);
 }
 

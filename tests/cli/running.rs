@@ -27,7 +27,14 @@ fn timings_go_to_standard_error() {
 #[test]
 fn dumps_show_the_program_and_its_effects() {
     let dump = |what| example().run(&["check", "cache.c", "--dump", what]).exits(0).stdout;
-    assert_has(&dump("ir"), &["reporter", "stats_lock"]);
+    assert_has(
+        &dump("ir"),
+        &[
+            "global stats_lock: pthread_mutex_t",
+            "function reporter(out%0: *void)  // cache.c:19",
+            " = &stats_lock\n",
+        ],
+    );
     assert_has(
         &dump("effects"),
         &["cache.c:11:5: lookup: lock {stats_lock} holding {cache_lock: 1}"],

@@ -1,5 +1,9 @@
 //! `check --dump`: what the analysis sees.
 
+mod listing;
+
+pub use listing::program as ir;
+
 use crate::report::Frame;
 use lock2race_ir::Program;
 use lock2race_typesys::{Analysis, LockId};
