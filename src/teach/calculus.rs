@@ -110,7 +110,7 @@ fn derivation(study: &Study, args: &Args) -> Vec<Block> {
 
 /// What the original really does.
 fn truth(exploration: &Exploration) -> Vec<Block> {
-    let extent = format!("The explorer ran the original in {}", extent(exploration));
+    let extent = format!("The explorer ran the original {}", extent(exploration));
     let (tone, finding) = match (exploration.deadlock(), exploration.cut_short()) {
         (Some(_), _) => (Tone::Bad, "It can really deadlock."),
         (None, Some(_)) => (Tone::Open, "It found no deadlock within that bound."),
@@ -135,8 +135,8 @@ fn truth(exploration: &Exploration) -> Vec<Block> {
 fn extent(exploration: &Exploration) -> String {
     let count = words::count(exploration.configuration_count(), "configuration");
     match exploration.cut_short() {
-        Some(limit) => format!("{count}, and stopped where {limit}"),
-        None => format!("all of its {count}"),
+        Some(limit) => format!("through {count}, up to its bound ({limit})"),
+        None => format!("under every schedule ({count})"),
     }
 }
 
@@ -174,8 +174,10 @@ fn table(schedule: &Schedule, known: usize) -> Block {
 
 fn statements(study: &Study, reduction: &Reduction) -> Vec<Block> {
     let outcomes = Statement::ALL.map(|statement| (statement, study.check(statement, reduction)));
+    let is_bounded = study.exploration.cut_short().or(reduction.exploration.cut_short()).is_some();
     let rows = outcomes.iter().map(|(statement, outcome)| {
         let result = match outcome {
+            Outcome::Holds(_) if is_bounded => "not contradicted within the bound".to_owned(),
             Outcome::Holds(0) => "nothing to check".to_owned(),
             Outcome::Holds(cases) => format!("holds in {}", words::count(*cases, "case")),
             Outcome::Undecided => "undecided".to_owned(),
@@ -185,7 +187,7 @@ fn statements(study: &Study, reduction: &Reduction) -> Vec<Block> {
     });
     let mut blocks = vec![
         Block::Text(format!(
-            "Each is checked against the explorer, which ran the rewritten program in {}.",
+            "Each is checked against the explorer, which ran the rewritten program {}.",
             extent(&reduction.exploration)
         )),
         Block::table(&["Statement", "Claim", "Result"], rows, ""),

@@ -147,13 +147,23 @@ impl Walk<'_> {
     }
 
     pub fn rewritten(&self) -> Section {
-        let blocks = vec![self.variants(|attempt| {
+        let mut blocks = vec![self.variants(|attempt| {
             let diff = match attempt.diff.as_str() {
                 "" => Block::text("No marker is needed, so the program stays as it is."),
                 diff => Block::Diff(diff.to_owned()),
             };
             vec![Block::text(explanation(attempt.encoding)), diff]
         })];
+        let needs_helper = |attempt: &Attempt| {
+            let mut marks = self.analysis.steps.indices().flat_map(|id| attempt.plan.marks(id));
+            marks.any(|mark| mark.access == Access::SelfRace)
+        };
+        if self.attempts.iter().any(needs_helper) {
+            blocks.push(Block::text(
+                "A leaked or retaken lock needs no second thread at a marker. So that it still \
+                 shows as a race, its marker starts a helper thread, and both write the variable.",
+            ));
+        }
         Section { title: "The rewritten program", blocks }
     }
 

@@ -83,5 +83,6 @@ fn prints_the_derivation_when_asked() {
 fn claims_nothing_beyond_the_bound() {
     let walk = teach(&[&lesson("02-philosophers.lk"), "--bound", "5"]);
     assert!(walk.contains("more than 5 configurations") && walk.contains("there is no proof"));
+    assert!(!walk.contains("holds in"), "{walk}");
     assert!(!walk.contains("No schedule deadlocks") && !walk.contains("FAILS"), "{walk}");
 }

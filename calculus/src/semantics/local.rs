@@ -12,6 +12,8 @@ use std::rc::Rc;
 
 const MAX_FRAMES: usize = 100;
 const TOO_DEEP: &str = "a thread has more than 100 unfinished expressions";
+const MAX_HELD: usize = 100;
+const TOO_MANY: &str = "a thread holds more than 100 locks";
 const OVERFLOW: &str = "a number does not fit in 64 bits";
 /// A thread lets others run after this many calls in a row, since it may never stop.
 const CALLS_IN_A_ROW: u32 = 32;
@@ -120,6 +122,9 @@ impl Machine {
                 Control::Stand(node, action) => break (node, action),
                 Control::Evaluate(node, _) if state.stack.len() > MAX_FRAMES => {
                     break (node, Action::Beyond(TOO_DEEP));
+                }
+                Control::Evaluate(node, _) if state.held.len() > MAX_HELD => {
+                    break (node, Action::Beyond(TOO_MANY));
                 }
                 Control::Evaluate(node, scope) if calls > CALLS_IN_A_ROW => {
                     break (node, Action::Compute(scope));

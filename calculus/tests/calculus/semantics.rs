@@ -89,6 +89,7 @@ fn says_which_bound_it_has_reached() {
         ("(fun F() . (n := ?n + 1; F()))()", "500 configurations"),
         ("let l = new L in l.lock; (fun F() . (spawn(l.lock); F()))()", "4 threads"),
         ("(fun F() . (F(); ()))()", "unfinished expressions"),
+        ("(fun F() . (new L.lock; F()))()", "100 locks"),
         ("(fun F(n) . F(n * n))(2)", "64 bits"),
     ] {
         let exploration = Exploration::new(parse(text), Bound { configurations: 500, threads: 4 });
