@@ -1,10 +1,12 @@
 //! Where Goblint misses races without a warning, so that its silence there proves nothing.
 
-use lock2race_ir::{Call, FunctionId, Instruction, Operand, Program, Site, Type, TypeId};
+use lock2race_ir::{
+    Call, FunctionId, Initial, Instruction, Operand, Program, Projection, Site, Type, TypeId,
+};
 use lock2race_typesys::{Activation, Analysis, Cycle, LockKind, Transfer};
 
 /// The library functions whose callbacks Goblint runs on the spot, as the library does.
-const CALLING_BACK: &[&str] = &["pthread_once", "qsort", "bsearch"];
+const CALLING_BACK: &[&str] = &["qsort", "bsearch"];
 const LOCK_TYPES: &[&str] = &["pthread_mutex_t", "pthread_rwlock_t"];
 
 /// For each cycle of `analysis`, why Goblint could miss its races, if it could.
@@ -15,9 +17,7 @@ pub fn goblint_blind_spots(
     analysis: &Analysis,
     is_driven: impl Fn(FunctionId) -> bool,
 ) -> Vec<Option<&'static str>> {
-    let everywhere = false_gate(program, analysis).or_else(|| {
-        (is_called(program, "pthread_cancel")).then_some("it does not model cancellation")
-    });
+    let everywhere = false_gate(program, analysis).or_else(|| false_dead_code(program));
     let mut unseen = vec![None; analysis.activations.len()];
     let mut pending = Vec::new();
     for (id, activation) in analysis.activations.iter_enumerated() {
@@ -53,10 +53,45 @@ fn false_gate(program: &Program, analysis: &Analysis) -> Option<&'static str> {
     let locals = others.flat_map(|function| &function.body).flat_map(|body| &body.locals);
     let thread_locals = program.globals.iter().filter(|global| global.thread_local);
     let mut types = locals.map(|local| local.ty).chain(thread_locals.map(|global| global.ty));
-    // A spin lock is an `int`, so only the analysis can tell that there are several.
+    // No type gives these away, so only the analysis can tell that there are several.
     let many = analysis.locks.iter().any(|lock| lock.many && lock.kind == LockKind::Mutex);
-    (types.any(|ty| holds_lock(program, ty)) || (many && is_called(program, "pthread_spin_lock")))
+    let untyped = many && calls_any(program, &["pthread_spin_lock", "alloca"]);
+    (untyped || types.any(|ty| holds_lock(program, ty)))
         .then_some("it takes the locks that threads each have for themselves for one lock")
+}
+
+/// Why Goblint may miss a value, and so take a branch that leads to a marker for dead.
+fn false_dead_code(program: &Program) -> Option<&'static str> {
+    let cleans_up_on_exit =
+        calls_any(program, &["__pthread_register_cancel"]) && calls_any(program, &["pthread_exit"]);
+    if program.functions.iter().any(|function| function.destructor.is_some()) {
+        Some("it takes destructors for dead code")
+    } else if program.globals.iter().any(|global| global.thread_local) {
+        Some("it takes a thread-local variable for a shared one")
+    } else if calls_any(program, &["pthread_cancel"]) || cleans_up_on_exit {
+        Some("it does not model cancellation and cleanup handlers")
+    } else if calls_any(program, &["pthread_once"]) {
+        Some("it runs the routine of `pthread_once` at every call")
+    } else {
+        tests_lock_that_can_fail(program).then_some("it takes every lock call for a success")
+    }
+}
+
+/// A normal mutex never fails to lock. One with a type or another attribute can.
+fn tests_lock_that_can_fail(program: &Program) -> bool {
+    let is_tested = |names: &[&str]| {
+        calls(program).any(|call| call.dest.is_some() && calls_one_of(program, call, names))
+    };
+    let is_lock_setting = |initial: &Initial| {
+        initial.path.iter().any(|step| match *step {
+            Projection::Field(record, _) => program.types.records[record].name == "pthread_mutex_t",
+            Projection::Index(..) => false,
+        })
+    };
+    let has_types = calls_any(program, &["pthread_mutexattr_init"])
+        || program.globals.iter().flat_map(|global| &global.initial).any(is_lock_setting);
+    is_tested(&["pthread_rwlock_rdlock", "pthread_rwlock_wrlock"])
+        || (has_types && is_tested(&["pthread_mutex_lock"]))
 }
 
 fn unseen_root(
@@ -65,9 +100,6 @@ fn unseen_root(
     is_driven: bool,
 ) -> Option<&'static str> {
     let function = &program.functions[activation.function];
-    if function.destructor.is_some() {
-        return Some("it takes destructors for dead code");
-    }
     let is_started = function.name == "main" || function.constructor.is_some() || is_driven;
     (activation.is_root && !is_started)
         .then_some("it does not run code that is entered from outside")
@@ -102,8 +134,12 @@ fn is_implicit(call: &Call) -> bool {
     call.span.start == call.span.end
 }
 
-fn is_called(program: &Program, name: &str) -> bool {
-    calls(program).any(|call| callee_name(program, call) == Some(name))
+fn calls_any(program: &Program, names: &[&str]) -> bool {
+    calls(program).any(|call| calls_one_of(program, call, names))
+}
+
+fn calls_one_of(program: &Program, call: &Call, names: &[&str]) -> bool {
+    callee_name(program, call).is_some_and(|name| names.contains(&name))
 }
 
 fn callee_name<'a>(program: &'a Program, call: &Call) -> Option<&'a str> {

@@ -7,6 +7,9 @@ use rayon::prelude::*;
 
 const HEADERS: &str = "-I/usr/include/csmith";
 
+const SIZE: [&str; 6] =
+    ["--max-funcs", "4", "--max-block-depth", "3", "--max-expr-complexity", "5"];
+
 const LOCKS: &str = "
 #include <pthread.h>
 static pthread_mutex_t left, right, inner;
@@ -47,9 +50,7 @@ fn with_locks(program: &str) -> String {
 /// Whether the program ended in time, so that the two could be compared.
 fn compare(seed: u32) -> bool {
     let project = Project::new();
-    let seed_text = seed.to_string();
-    let csmith =
-        Run::of(project.command("csmith").args(["--seed", &seed_text, "--max-funcs", "5"]));
+    let csmith = Run::of(project.command("csmith").args(["--seed", &seed.to_string()]).args(SIZE));
     project.write("in.c", with_locks(&csmith.exits(0).stdout));
     let form: &[&str] = if seed.is_multiple_of(4) { &["--preprocessed"] } else { &[] };
     let run = project.run(&[&["in.c", HEADERS, "--no-cache", "-o", "out.c"], form].concat());

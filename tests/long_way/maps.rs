@@ -158,7 +158,24 @@ fn goblints_silence_proves_nothing_where_it_is_blind() {
             crate::TWO_THREADS
         ))
     };
+    let hidden_relock = |declarations: &str, test: &str| {
+        Project::of(&format!(
+            "{declarations}
+            static void *one(void *arg) {{
+                if ({test}) {{ pthread_mutex_lock(&a); pthread_mutex_lock(&a); }}
+                return arg;
+            }}
+            static void *two(void *arg) {{ pthread_mutex_lock(&b); return arg; }}{}",
+            crate::TWO_THREADS
+        ))
+    };
+    let once = "static pthread_once_t once; static int runs; static void run(void) { runs++; }";
+    let checked = "static pthread_mutex_t c = { { .__kind = PTHREAD_MUTEX_ERRORCHECK } };";
     for (project, why) in [
+        (hidden_relock("static __thread int mine;", "!mine++"), "thread-local"),
+        (hidden_relock(once, "!pthread_once(&once, run) && runs == 1"), "pthread_once"),
+        (hidden_relock(checked, "!pthread_mutex_lock(&c) && pthread_mutex_lock(&c)"), "success"),
+        (Project::of_case("field/cancel_no_cleanup_bad.c"), "cancellation"),
         (own_lock(""), "for one lock"),
         (own_lock("static __thread"), "for one lock"),
         (Project::of_case("dialect/scope_guard_no_gate_bad.c"), "cleanup attributes"),
