@@ -21,12 +21,16 @@ struct Frame<'a> {
     slots: Vec<i64>,
 }
 
-/// What `main` passes to `see`; `None` if it runs for too long.
+/// What `main` passes to `see`; `None` if it runs for too long, or has a table whose numbers
+/// the IR leaves out.
 pub fn run(program: &Program) -> Option<Vec<i64>> {
     let memory = vec![0; 1 << 12];
-    let mut machine = Machine { program, memory, globals: vec![], fuel: 20_000_000, seen: vec![] };
+    let mut machine = Machine { program, memory, globals: vec![], fuel: 2_000_000, seen: vec![] };
     machine.globals = program.globals.iter().map(|global| machine.allocate(global.ty)).collect();
     for (id, global) in program.globals.iter_enumerated() {
+        if !global.rest_is_zero {
+            return None;
+        }
         for initial in &global.initial {
             let value = match &initial.value {
                 Constant::Int(value) => *value,
@@ -183,6 +187,11 @@ impl Machine<'_> {
             }
             Instruction::Load { dest, place, .. } => {
                 (*dest, self.load(self.address(place, frame), place.ty))
+            }
+            Instruction::Store { place, value: Operand::Opaque, .. }
+                if self.program.types.is_aggregate(place.ty) =>
+            {
+                return None;
             }
             Instruction::Store { place, value, .. } => {
                 self.store(self.address(place, frame), place.ty, operand(*value, &frame.slots));
