@@ -1,15 +1,13 @@
 //! How one translation unit is compiled, and its preprocessed text.
 
 use super::paths;
-use super::source::Source;
+use super::source::{Source, read_within_limit, too_large};
 use crate::Error;
 use serde::{Deserialize, Serialize};
-use std::io::{Seek, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
-/// Spans are 32-bit offsets.
-const MAX_UNIT_BYTES: usize = 1 << 30;
 const MAX_MESSAGE_LINES: usize = 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -37,12 +35,7 @@ impl CompileCommand {
     /// The text that the spans in the IR refer to. Each call runs the preprocessor.
     pub fn preprocess(&self) -> Result<Vec<u8>, Error> {
         let source = Source::read(&self.path())?;
-        let text = if self.is_preprocessed() { source.bytes } else { self.run(&source)? };
-        if text.len() > MAX_UNIT_BYTES {
-            let reason = "its preprocessed text is over the limit of 1 GiB".to_owned();
-            return Err(Error::NotC { path: self.file.clone(), reason });
-        }
-        Ok(text)
+        if self.is_preprocessed() { Ok(source.bytes) } else { self.run(&source) }
     }
 
     /// The compiler with this unit's flags, told to preprocess C to standard output.
@@ -57,7 +50,7 @@ impl CompileCommand {
 
     fn run(&self, source: &Source) -> Result<Vec<u8>, Error> {
         if !self.directory.is_dir() {
-            return Err(Error::reading(&self.directory)(std::io::ErrorKind::NotFound.into()));
+            return Err(Error::reading(&self.directory)(io::ErrorKind::NotFound.into()));
         }
         let mut command = self.preprocessor();
         if source.transcoded {
@@ -70,9 +63,9 @@ impl CompileCommand {
         } else {
             command.arg(&self.file);
         }
-        let output = command
-            .output()
-            .map_err(|cause| Error::Compiler { compiler: self.compiler.clone(), cause })?;
+        let output = output_within_limit(&mut command)
+            .map_err(|cause| Error::Compiler { compiler: self.compiler.clone(), cause })?
+            .ok_or_else(|| too_large(&self.file, "its preprocessed text"))?;
         let message = if !output.status.success() {
             let errors = String::from_utf8_lossy(&output.stderr);
             let lines: Vec<&str> = errors.lines().take(MAX_MESSAGE_LINES).collect();
@@ -89,7 +82,7 @@ impl CompileCommand {
     }
 
     /// An unnamed file with `text`, which calls itself by this unit's name.
-    fn named_copy(&self, text: &[u8]) -> std::io::Result<std::fs::File> {
+    fn named_copy(&self, text: &[u8]) -> io::Result<std::fs::File> {
         let name = self.file.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"");
         let mut copy = tempfile::tempfile()?;
         writeln!(copy, "#line 1 \"{}\"", name.replace('\n', "\\n"))?;
@@ -97,4 +90,23 @@ impl CompileCommand {
         copy.rewind()?;
         Ok(copy)
     }
+}
+
+/// `None`, with the command stopped, once it prints too much.
+fn output_within_limit(command: &mut Command) -> io::Result<Option<Output>> {
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+    let pipes = child.stdout.take().zip(child.stderr.take());
+    let (text, mut errors) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+    std::thread::scope(|scope| {
+        let listener = scope.spawn(move || {
+            let mut start = Vec::new();
+            errors.by_ref().take(1 << 16).read_to_end(&mut start)?;
+            io::copy(&mut errors, &mut io::sink()).map(|_| start)
+        });
+        // Closing the pipe ends a compiler that is still writing.
+        let stdout = read_within_limit(text);
+        let status = child.wait()?;
+        let stderr = listener.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        Ok(stdout?.map(|stdout| Output { status, stdout, stderr }))
+    })
 }

@@ -1,7 +1,10 @@
 //! The encodings that source files come in.
 
 use crate::Error;
+use std::io::{self, Read};
 use std::path::Path;
+
+const MAX_MEBIBYTES: u64 = 256;
 
 /// A source file's bytes. UTF-16 becomes UTF-8; any other encoding, and a UTF-8 BOM, is kept.
 pub fn read_source(path: &Path) -> Result<Vec<u8>, Error> {
@@ -16,7 +19,8 @@ pub struct Source {
 
 impl Source {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let raw = std::fs::read(path).map_err(Error::reading(path))?;
+        let raw = std::fs::File::open(path).and_then(read_within_limit);
+        let raw = raw.map_err(Error::reading(path))?.ok_or_else(|| too_large(path, "it"))?;
         let source = match from_utf16(&raw) {
             Some(text) => Self { bytes: text.into_bytes(), transcoded: true },
             None => Self { bytes: raw, transcoded: false },
@@ -27,6 +31,18 @@ impl Source {
         }
         Ok(source)
     }
+}
+
+/// `None` if there is more text than one unit may have.
+pub fn read_within_limit(reader: impl Read) -> io::Result<Option<Vec<u8>>> {
+    let (limit, mut bytes) = (MAX_MEBIBYTES << 20, Vec::new());
+    let length = reader.take(limit + 1).read_to_end(&mut bytes)?;
+    Ok((length as u64 <= limit).then_some(bytes))
+}
+
+pub fn too_large(path: &Path, what: &str) -> Error {
+    let reason = format!("{what} is over the limit of {MAX_MEBIBYTES} MiB");
+    Error::NotC { path: path.to_owned(), reason }
 }
 
 fn from_utf16(raw: &[u8]) -> Option<String> {

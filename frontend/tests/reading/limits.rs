@@ -1,6 +1,6 @@
 //! Deep and long input is read, or refused by name, and never overflows the stack.
 
-use crate::{calls, function, read_bytes};
+use crate::{Folder, calls, function, read_bytes};
 
 /// What comes before, opens each level, is innermost, closes each level, and comes after.
 #[rustfmt::skip]
@@ -57,6 +57,15 @@ fn chains_of_else_if_and_of_labels_have_no_limit() {
     let cases: String = (0..30_000).map(|n| format!("case {n}: ")).collect();
     let program = read_bytes(format!("void f(int a) {{ {arms}; switch (a) {cases} f(0); }}"));
     assert_eq!(calls(function(&program, "f")).count(), 30_001);
+}
+
+#[test]
+fn a_preprocessor_is_stopped_at_the_limit_on_size() {
+    let header = format!("\"{}\"\n", "x".repeat(1 << 20));
+    let folder =
+        Folder::with(&[("big.h", &header), ("in.c", &"#include \"big.h\"\n".repeat(100_000))]);
+    let error = folder.database(&["in.c"], &[]).commands[0].preprocess().unwrap_err();
+    assert!(error.to_string().ends_with("over the limit of 256 MiB"), "{error}");
 }
 
 #[test]
