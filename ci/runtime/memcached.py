@@ -24,7 +24,18 @@ def server(binary: Path) -> Iterator[int]:
     """Starts memcached on a free port, and gives the port once it accepts connections."""
     with socket.create_server((LOOPBACK, 0)) as probe:
         port: int = probe.getsockname()[1]
-    options = ["-l", LOOPBACK, "-p", str(port), "-U", "0", "-t", "4", "-u", getpass.getuser()]
+    options = [
+        "-l",
+        LOOPBACK,
+        "-p",
+        str(port),
+        "-U",
+        "0",
+        "-t",
+        "4",
+        "-u",
+        getpass.getuser(),
+    ]
     with subprocess.Popen([binary, *options]) as process:
         try:
             while not is_listening(port):

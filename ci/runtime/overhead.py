@@ -34,7 +34,9 @@ class Bench:
         data.write_bytes(text * (24_000_000 // len(text)))
 
         def compress(binary: Path) -> bytes:
-            return subprocess.check_output([binary, "-p", "4", "-c", data], timeout=HANG_SECONDS)
+            return subprocess.check_output(
+                [binary, "-p", "4", "-c", data], timeout=HANG_SECONDS
+            )
 
         if gzip.decompress(compress(programs[1])) != data.read_bytes():
             raise SystemExit("the guarded pigz gives a wrong result")
@@ -46,7 +48,10 @@ class Bench:
 
         def batch(client: int) -> bytes:
             keys = [b"key:%d:%d" % (client, number) for number in range(500)]
-            pairs = (b"set %b 0 0 100 noreply\r\n%b\r\nget %b\r\n" % (k, b"x" * 100, k) for k in keys)
+            pairs = (
+                b"set %b 0 0 100 noreply\r\n%b\r\nget %b\r\n" % (k, b"x" * 100, k)
+                for k in keys
+            )
             # Only one side of the inversion, so that the original gets through.
             return b"".join(pairs) + b"version\r\n"
 
@@ -57,12 +62,21 @@ class Bench:
         self.compare("memcached, guarded / original", programs, serve)
 
     def philosophers(self) -> None:
-        source, guarded = Path(__file__).with_name("philosophers.c"), self.scratch / "guarded.c"
+        source, guarded = (
+            Path(__file__).with_name("philosophers.c"),
+            self.scratch / "guarded.c",
+        )
         self.avoid([source, "-o", guarded])
         programs = self.scratch / "one-lock", self.scratch / "guarded"
-        subprocess.check_call(["cc", "-O2", "-pthread", "-DONE_LOCK", source, "-o", programs[0]])
+        subprocess.check_call(
+            ["cc", "-O2", "-pthread", "-DONE_LOCK", source, "-o", programs[0]]
+        )
         subprocess.check_call(["cc", "-O2", "-pthread", guarded, "-o", programs[1]])
-        meals = {"asleep": ["500", "100"], "computing": ["-200000", "200"], "empty": ["0", "100000"]}
+        meals = {
+            "asleep": ["500", "100"],
+            "computing": ["-200000", "200"],
+            "empty": ["0", "100000"],
+        }
         for name, arguments in meals.items():
 
             def dine(binary: Path, arguments: list[str] = arguments) -> None:
@@ -71,27 +85,37 @@ class Bench:
             self.compare(f"philosophers, {name}, guarded / one lock", programs, dine)
 
     def avoid(self, arguments: list[str | Path]) -> None:
-        run = subprocess.run([self.tool, "avoid", *arguments], stdout=subprocess.PIPE, check=False)
+        run = subprocess.run(
+            [self.tool, "avoid", *arguments], stdout=subprocess.PIPE, check=False
+        )
         print(run.stdout.decode(), end="", flush=True)
         if not run.stdout.startswith(b"Avoided:"):
             raise SystemExit("`avoid` guarded nothing, so there is nothing to measure")
 
     def build_both(self, name: str, libraries: list[str]) -> tuple[Path, Path]:
-        original, guarded = planted_root(self.folder, name), self.scratch / f"{name}-source"
+        original, guarded = (
+            planted_root(self.folder, name),
+            self.scratch / f"{name}-source",
+        )
         self.avoid(["-p", original, "-o", guarded])
         return (
             build(original, self.scratch / f"{name}-original" / name, libraries),
             build(guarded, self.scratch / f"{name}-guarded" / name, libraries),
         )
 
-    def compare(self, title: str, programs: tuple[Path, Path], run: Callable[[Path], object]) -> None:
+    def compare(
+        self, title: str, programs: tuple[Path, Path], run: Callable[[Path], object]
+    ) -> None:
         elapsed, processor = [], []
         for pair in range(self.pairs):
             order = programs[::-1] if pair % 2 else programs
             times = {binary: measure(run, binary) for binary in order}
             elapsed.append(times[programs[1]][0] / times[programs[0]][0])
             processor.append(times[programs[1]][1] / times[programs[0]][1])
-        print(f"{title}: elapsed {spread(elapsed)}, processor {spread(processor)}", flush=True)
+        print(
+            f"{title}: elapsed {spread(elapsed)}, processor {spread(processor)}",
+            flush=True,
+        )
 
 
 def build(root: Path, binary: Path, libraries: list[str]) -> Path:
@@ -126,17 +150,28 @@ def spread(ratios: list[float]) -> str:
 
 
 def main() -> None:
-    benchmarks = {run.__name__: run for run in (Bench.pigz, Bench.memcached, Bench.philosophers)}
-    parser = argparse.ArgumentParser(prog="python3 -m ci.runtime.overhead", description=__doc__)
+    benchmarks = {
+        run.__name__: run for run in (Bench.pigz, Bench.memcached, Bench.philosophers)
+    }
+    parser = argparse.ArgumentParser(
+        prog="python3 -m ci.runtime.overhead", description=__doc__
+    )
     parser.add_argument("lock2race", type=Path)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("benchmarks", nargs="*", help=f"of {', '.join(benchmarks)}; default: all")
+    parser.add_argument(
+        "benchmarks", nargs="*", help=f"of {', '.join(benchmarks)}; default: all"
+    )
     parser.add_argument("--pairs", type=int, default=31)
     arguments = parser.parse_args()
     if unknown := set(arguments.benchmarks) - set(benchmarks):
         parser.error(f"no benchmark {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.lock2race, arguments.folder.resolve(), Path(scratch), arguments.pairs)
+        bench = Bench(
+            arguments.lock2race,
+            arguments.folder.resolve(),
+            Path(scratch),
+            arguments.pairs,
+        )
         for name in arguments.benchmarks or benchmarks:
             benchmarks[name](bench)
 

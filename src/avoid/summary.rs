@@ -55,12 +55,17 @@ impl Summary {
             in_cycles.extend(cycle.locks.iter().filter(|_| cycle.kind == CycleKind::Order));
         }
         let acting = guarded.guards.iter().filter(|guard| guard.acts());
+        let pairs = analysis.overlaps.iter().flat_map(|&(one, other)| [(one, other), (other, one)]);
+        let aliases: Vec<_> = pairs.filter(|pair| in_cycles.contains(&pair.0)).collect();
+        in_cycles.extend(aliases.into_iter().map(|pair| pair.1));
         let others = acting.flat_map(|guard| guard.locks.difference(&in_cycles));
         self.bystanders.extend(others.map(|&lock| format!("`{}`", analysis.locks[lock].name)));
-        for (&lock, &site) in &guarded.unnamed {
-            let (name, at) = (&analysis.locks[lock].name, place(program, site));
+        for (&site, locks) in &guarded.unnamed {
+            let names: BTreeSet<_> =
+                locks.iter().map(|&id| analysis.locks[id].name.clone()).collect();
+            let (names, at) = (words::list(&Vec::from_iter(names)), place(program, site));
             self.coarse.insert(format!(
-                "`{name}` cannot be named in advance at {at}, so all such locks count as one there"
+                "{at}: a later lock cannot be named in advance, so all of {names} must be free"
             ));
         }
         let unanalysed = survey.unanalysed.iter();

@@ -66,6 +66,51 @@ fn other_instances_of_a_struct_run_side_by_side() {
 }
 
 #[test]
+fn a_philosopher_claims_only_the_next_fork() {
+    let project = project("pointers/fork_array_bad");
+    assert!(!avoid(&project).exits(0).stdout.contains("coarser"));
+    let text = project.read("safe.c");
+    let claims = text.lines().find_map(|line| line.split_once("l2r_expect(0, 0x0, ")).unwrap().1;
+    assert!(claims.starts_with("1, (l2r_address)&forks["), "{claims}");
+}
+
+#[test]
+fn a_thread_that_claims_much_does_not_starve() {
+    let project = project("crowded");
+    assert_has(&avoid(&project).exits(0).stdout, &["With a coarser guard"]);
+    assert_cured(&project, "crowded");
+}
+
+#[test]
+fn a_client_may_go_on_with_the_lock_that_an_entry_returns() {
+    let library = "#include <pthread.h>\nstatic pthread_mutex_t a, b;\n\
+        void begin(void) { pthread_mutex_lock(&a); }\n\
+        void end(void) { pthread_mutex_unlock(&a); }\n\
+        void touch(void) { pthread_mutex_lock(&b); pthread_mutex_unlock(&b); }\n\
+        void both(void) { pthread_mutex_lock(&b); begin(); end(); pthread_mutex_unlock(&b); }\n";
+    let client = "static void *run(void *p) { both(); return p; }\n\
+        int main(void) { pthread_t t; pthread_create(&t, 0, run, 0); begin(); touch(); end();\n\
+        return pthread_join(t, 0); }\n";
+    let project = Project::with(&[("in.c", library)]);
+    assert!(avoid(&project).stdout.starts_with("Avoided:"));
+    for file in ["in.c", "safe.c"] {
+        project.write(file, project.read(file) + client);
+    }
+    assert_cured(&project, "a library");
+}
+
+#[test]
+fn the_configurations_lock_functions_are_guarded() {
+    let project = project("core/wrapper_bad");
+    let models = "[functions]\nenter = { kind = \"lock\", lock = 1 }\n\
+                  leave = { kind = \"unlock\", lock = 1 }\n";
+    project.write("lock2race.toml", models);
+    avoid(&project).exits(0);
+    assert_has(&project.read("safe.c"), &["l2r_admit(0, "]);
+    assert_cured(&project, "modelled functions");
+}
+
+#[test]
 fn a_lock_behind_a_pointer_gets_a_coarser_guard() {
     let project = project("pointers/container_of_bad");
     project.write(
@@ -83,13 +128,16 @@ fn a_lock_behind_a_pointer_gets_a_coarser_guard() {
 }
 
 #[test]
-fn sections_may_wait_be_cancelled_fork_and_grow() {
-    in_parallel(vec!["handed_over", "either_mutex", "cancelled", "forked", "stripes"], |name| {
-        let project = project(name);
-        let summary = avoid(&project).stdout;
-        assert!(summary.starts_with("Avoided:") && !summary.contains("bystander"), "{summary}");
-        assert_cured(&project, name);
-    });
+fn sections_may_wait_be_cancelled_fork_jump_and_grow() {
+    in_parallel(
+        vec!["handed_over", "either_mutex", "cancelled", "forked", "jumped", "stripes"],
+        |name| {
+            let project = project(name);
+            let summary = avoid(&project).stdout;
+            assert!(summary.starts_with("Avoided:") && !summary.contains("bystander"), "{summary}");
+            assert_cured(&project, name);
+        },
+    );
 }
 
 #[test]

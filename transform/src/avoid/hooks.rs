@@ -5,13 +5,15 @@ use crate::c::{Error, Hook, Place, Rewriter};
 use crate::terms::{self, Scope};
 use lock2race_frontend::Linked;
 use lock2race_ir::{GlobalId, Linkage, RecordId, Site, UnitId};
-use lock2race_typesys::future::{Action, Cause, Future, Guard, Locks, Obstacle};
-use lock2race_typesys::{Analysis, LockId};
+use lock2race_typesys::Analysis;
+use lock2race_typesys::future::{Action, Cause, Future, Guard, Locks, Obstacle, Term};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// A class is one bit of an `unsigned long`. Locks that share one are only guarded more coarsely.
 const CLASSES: usize = 32;
+/// The run-time has room for twice as many, for all the calls in progress.
+const MAX_ADDRESSES: usize = 8;
 
 pub struct Hooks<'a> {
     linked: &'a Linked,
@@ -19,7 +21,7 @@ pub struct Hooks<'a> {
     primitives: &'a Primitives<'a>,
     guards: &'a [Guard],
     member_uses: FxHashMap<(UnitId, RecordId), u32>,
-    pub unnamed: BTreeMap<LockId, Site>,
+    pub unnamed: BTreeMap<Site, Locks>,
 }
 
 impl<'a> Hooks<'a> {
@@ -104,15 +106,27 @@ impl<'a> Hooks<'a> {
         let mut addresses = Vec::new();
         for (term, locks) in &future.named {
             match scope.address(term) {
-                Some(address) => addresses.push(format!(", ({prefix}address){address}")),
+                Some(address) => addresses.push(address),
                 None => any.extend(locks),
             }
         }
-        for &lock in any.iter().filter(|&&lock| self.analysis.locks[lock].many) {
-            self.unnamed.entry(lock).or_insert(site);
+        let is_coarse = any.len() > 1 || any.iter().any(|&lock| self.analysis.locks[lock].many);
+        let unnamed = is_coarse.then(|| any.clone());
+        // A class also covers the locks that share a call with its own, so an address is finer.
+        any.retain(|&lock| {
+            let fixed = self.analysis.locks[lock].address.as_ref();
+            let term = fixed.and_then(|(global, path)| Term::of_global(*global, path));
+            let address = term.and_then(|term| scope.address(&term));
+            let address = address.filter(|_| addresses.len() < MAX_ADDRESSES);
+            address.map(|address| addresses.push(address)).is_none()
+        });
+        if let Some(locks) = unnamed {
+            self.unnamed.entry(site).or_default().extend(locks);
         }
-        let (classes, count, addresses) =
-            (self.classes(guard, &any), addresses.len(), addresses.concat());
+        let count = addresses.len();
+        let addresses: String =
+            addresses.iter().map(|at| format!(", ({prefix}address){at}")).collect();
+        let classes = self.classes(guard, &any);
         let mark = format!("{prefix}mark{guard}");
         Hook::Around {
             before: format!(

@@ -8,7 +8,7 @@ use hooks::Hooks;
 use lock2race_frontend::{Lexer, Linked, TokenKind};
 use lock2race_ir::Site;
 use lock2race_runtime_stubs::{AVOID_DECLARATIONS, AVOID_DEFINITIONS};
-use lock2race_typesys::future::{self, Action, Guard, Obstacle, Standing};
+use lock2race_typesys::future::{self, Action, Guard, Locks, Obstacle, Standing};
 use lock2race_typesys::{Activation, ActivationId, Analysis, LockId, Options};
 use primitives::Primitives;
 use std::collections::BTreeMap;
@@ -23,8 +23,8 @@ const KEYWORDS: &[&str] = &[
 pub struct Guarded {
     pub output: Output,
     pub guards: Vec<Guard>,
-    /// The locks that are claimed without an address, each with the first place that does so.
-    pub unnamed: BTreeMap<LockId, Site>,
+    /// The places that claim all of some locks, as they cannot tell which will be taken.
+    pub unnamed: BTreeMap<Site, Locks>,
 }
 
 impl Guarded {

@@ -202,12 +202,8 @@ impl<'a> Flow<'a> {
         future
     }
 
+    /// As the call computes it, so that one term serves all the contexts that share its text.
     fn lock_of(&self, effect: &EffectAt, call: &Call) -> Option<Term> {
-        if let [lock] = effect.region[..]
-            && let Some((global, path)) = &self.claims.analysis.locks[lock].address
-        {
-            return Term::of_global(*global, path);
-        }
         Term::of_operand(*call.arguments.get((self.claims.operand)(effect.primitive?)?)?)
     }
 
