@@ -82,7 +82,8 @@ pub(crate) struct Machine<'a> {
 
 impl Machine<'_> {
     pub fn start(&self) -> State {
-        let mut main = Thread::default();
+        // No program has the handle of `main`, so a handle of 0 is an invalid one.
+        let mut main = Thread { claimed: true, ..Thread::default() };
         self.enter(&mut main, 0, Vec::new());
         let globals = self.program.globals.iter().map(|global| global.initial).collect();
         State { threads: vec![Rc::new(main)], globals }
@@ -102,7 +103,7 @@ impl Machine<'_> {
                 let is_refused = thread.exclusive[lock] > 0 && self.refuses_relock(lock);
                 if is_refused { 0 } else { self.in_the_way(state, me, lock, access) }
             }
-            Some(Instruction::Apply(Operation::Join)) => {
+            Some(Instruction::Apply(Operation::Join)) if thread.operand() != 0 => {
                 u8::from(!state.threads[thread.operand()].has_ended()) << thread.operand()
             }
             _ => 0,
