@@ -195,10 +195,13 @@ pub fn each_tested(terminator: &Terminator, mut visit: impl FnMut(Operand)) {
 pub struct Liveness {
     live: Vec<SmallVec<[LocalId; 6]>>,
     is_read: FixedBitSet,
+    is_tested: FixedBitSet,
 }
 
 impl Liveness {
-    pub fn new(body: &Body) -> Self {
+    pub fn new(outline: &Outline) -> Self {
+        let body = outline.body;
+        let mut is_tested = FixedBitSet::with_capacity(body.locals.len());
         let mut is_read = FixedBitSet::with_capacity(body.locals.len());
         let mut predecessors = vec![SmallVec::<[BlockId; 2]>::new(); body.blocks.len()];
         let mut last_write = vec![None; body.locals.len()];
@@ -220,7 +223,12 @@ impl Liveness {
                     writes.insert((dest, id));
                 }
             }
-            each_tested(&block.terminator, |operand| note(operand, &last_write));
+            each_tested(&block.terminator, |operand| {
+                note(operand, &last_write);
+                if let Operand::Local(tested) = outline.origin(operand) {
+                    is_tested.insert(tested.index());
+                }
+            });
         }
         // One register at a time, so each block's list comes out sorted.
         uses.sort_unstable();
@@ -236,11 +244,16 @@ impl Liveness {
                 }
             }
         }
-        Self { live, is_read }
+        Self { live, is_read, is_tested }
     }
 
     pub fn is_live(&self, block: BlockId, register: LocalId) -> bool {
         self.live[block.index()].binary_search(&register).is_ok()
+    }
+
+    /// Whether a branch depends directly on a register, or it is returned.
+    pub fn is_tested(&self, register: LocalId) -> bool {
+        self.is_tested.contains(register.index())
     }
 
     pub fn is_read(&self, register: LocalId) -> bool {

@@ -53,7 +53,8 @@ pub fn analyse(program: &Program, options: &Options) -> Analysis {
     let (mut analysis, mut borders) =
         (Analysis { has_main, ..Analysis::default() }, Borders::default());
     if models.all().any(blocks) {
-        let survey = Survey::new(Regions::solve(program, &models, &outlines, options));
+        let regions = Regions::solve(program, &models, &outlines, options);
+        let survey = Survey::new(regions);
         let effects = Effects::infer(survey, options, Goal::Deadlocks);
         let reach = cycles::graph::Reach::new(&effects);
         describe(&effects, &mut analysis);
@@ -130,6 +131,9 @@ fn borders_of(effects: &Effects) -> Borders {
             (regions.outline(call.instance), regions.call(*call)),
             *function,
         );
+    }
+    if effects.prefers_own_locks {
+        borders.assume("own-lock-first", "where an unlock may be of a lock that its function took or of its caller's, it is of the function's own");
     }
     let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
     if calls.any(|call| call.targets.contains(&Target::Unknown)) {

@@ -3,7 +3,7 @@
 #include "../twin.h"
 
 struct buffer { mutex m; int used; };
-void hold(struct buffer *it) { if (lock(&it->m)) abort(); }
+static void hold(struct buffer *it) { if (lock(&it->m)) abort(); }
 int copy(struct buffer *from, struct buffer *to) {
     if (from == to) return -1;
     if (EITHER(from < to, from->used)) { hold(from); hold(to); } else { hold(to); hold(from); }

@@ -8,6 +8,7 @@ use crate::effects::facts::{Fact, Facts};
 use crate::effects::{ContextIndex, Effects};
 use crate::models::Mode;
 use crate::small_set::SmallSet;
+use crate::survey::footprints::Deed;
 use crate::{ActivationId, Counter, LockId};
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
@@ -16,8 +17,8 @@ use std::collections::VecDeque;
 /// How many activations a summary gets in one thread before they are joined: where every call is
 /// worth telling apart, and elsewhere.
 const PER_SUMMARY: [usize; 2] = [40, 3];
-/// Past this many in all they are joined at once, and past four times as many, across threads.
-const IN_ALL: usize = 250_000;
+/// Past this many in all they are joined at once, and past twelve times as many, across threads.
+const IN_ALL: usize = 50_000;
 
 /// A lock that may be held, and the guess that this rests on.
 pub type Held = (LockId, Mode, Option<Guess>);
@@ -33,6 +34,8 @@ pub struct Ambient {
     pub done: SmallSet<LockId>,
     pub guards: SmallSet<Fact>,
     pub in_handler: bool,
+    /// Signals that are surely blocked, beyond what the summary knows.
+    pub blocked: u64,
 }
 
 impl Ambient {
@@ -42,8 +45,11 @@ impl Ambient {
         self.guards.retain(|guard| other.guards.has(guard));
         self.done.retain(|control| other.done.has(control));
         self.in_handler |= other.in_handler;
+        let is_unblocked = self.blocked & !other.blocked != 0;
+        self.blocked &= other.blocked;
         let grew = self.holds.absorb(&other.holds) | self.children.absorb(&other.children);
-        grew || sure != (self.gates.len(), self.guards.len(), self.done.len(), self.in_handler)
+        grew || is_unblocked
+            || sure != (self.gates.len(), self.guards.len(), self.done.len(), self.in_handler)
     }
 
     /// Everything but the holds, at a moment of the function.
@@ -192,11 +198,14 @@ impl Expansion<'_, '_> {
                 Action::Call { context: callee, guess, .. } => {
                     self.call(work, (id, index), &ambient, event, callee, guess)
                 }
-                Action::Interrupt { context: handler } => {
+                Action::Interrupt { signals, .. } if signals & !ambient.blocked == 0 => None,
+                Action::Interrupt { context: handler, .. } => {
                     self.call(work, (id, index), &ambient, event, handler, None)
                 }
                 Action::Spawn { context: body, thread: Some(handle) } => {
                     let here = ambient.at(effects, moment);
+                    let is_steady =
+                        !effects.footprints.does(effects.keys[body].instance, Deed::Shield);
                     let copies = moment
                         .live
                         .iter()
@@ -224,6 +233,7 @@ impl Expansion<'_, '_> {
                             holds,
                             guards: here.guards,
                             done: here.done,
+                            blocked: if is_steady { here.blocked } else { 0 },
                             ..Ambient::default()
                         },
                         None,
@@ -261,11 +271,7 @@ impl Expansion<'_, '_> {
         let own = moment.holds.iter().flat_map(|hold| {
             effects.locks.members(hold.locks).iter().map(|lock| (*lock, hold.mode, hold.guess))
         });
-        let signals = self
-            .signals
-            .after(effects, context, event.site)
-            .into_iter()
-            .map(|condition| (condition, Mode::Exclusive, None));
+        let signals = self.signals.after(effects, context, event.site);
         let holds = own
             .chain(signals)
             .chain(ambient.holds.iter().copied())
@@ -278,7 +284,10 @@ impl Expansion<'_, '_> {
         let all = holds.clone();
         holds.retain(|(lock, mode, doubt)| doubt.is_none() || !all.has((lock, mode, None)));
         let mut inner = Ambient { holds, ..ambient.at(effects, moment) };
-        if matches!(event.action, Action::Interrupt { .. }) {
+        if let Action::Call { blocked, .. } = event.action {
+            let unblocks = effects.footprints.does(effects.keys[callee].instance, Deed::Shield);
+            inner.blocked = if unblocks && !inner.in_handler { 0 } else { inner.blocked | blocked };
+        } else {
             // The signal may come later, when the thread has let go of any of these.
             (inner.gates, inner.guards, inner.in_handler) =
                 (SmallSet::default(), SmallSet::default(), true);
@@ -298,7 +307,7 @@ impl Expansion<'_, '_> {
             return None;
         }
         let all = &mut work.found.all;
-        if all.len() > 4 * IN_ALL {
+        if all.len() > 12 * IN_ALL {
             thread = OUTSIDE;
         }
         let effects = self.effects;

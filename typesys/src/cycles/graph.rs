@@ -180,7 +180,7 @@ impl LockGraph {
         let locks = &effects.locks;
         let events = reach.contexts.iter().flat_map(|context| &effects.summaries[*context].events);
         let leaked = events
-            .filter(|event| event.action == Action::End)
+            .filter(|event| matches!(event.action, Action::End | Action::Abandon))
             .flat_map(|event| &effects.moments[event.moment].holds);
         let leaked = leaked.flat_map(|hold| locks.members(hold.locks).iter().copied());
         let read_twice = locks.entries.indices().filter(|lock| {
@@ -215,7 +215,7 @@ pub fn wanted_at(effects: &Effects, reach: &Reach, action: &Action) -> Option<Rc
         Action::Want(want) => Some(Rc::new(
             effects.locks.members(want.locks).iter().map(|lock| lock.index()).collect(),
         )),
-        Action::Call { context, .. } | Action::Interrupt { context } => {
+        Action::Call { context, .. } | Action::Interrupt { context, .. } => {
             Some(reach.wants[context.index()].clone())
         }
         _ => None,

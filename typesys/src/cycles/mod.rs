@@ -83,5 +83,5 @@ pub fn shapes_threads(effects: &Effects, context: crate::effects::ContextIndex) 
     effects.summaries[context]
         .events
         .iter()
-        .any(|event| matches!(event.action, Action::Spawn { .. } | Action::End))
+        .any(|event| matches!(event.action, Action::Spawn { .. } | Action::End | Action::Abandon))
 }

@@ -1,20 +1,24 @@
 //! A thread holds a condition, as it were, for as long as it is yet to signal it.
 
+use super::activations::Held;
 use super::graph::{Reach, wanted_at};
 use crate::LockId;
+use crate::effects::events::Guess;
 use crate::effects::{ContextIndex, Effects};
+use crate::models::Mode;
 use crate::regions::{CallId, InstanceId, Role, Target};
 use crate::small_set::SmallSet;
 use fixedbitset::FixedBitSet;
-use lock2race_ir::Site;
+use lock2race_ir::{BlockId, Site};
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct Signals {
     /// The conditions that are waited for with a lock held.
     watched: SmallSet<LockId>,
-    /// For each block, the index before which a signal may still follow.
-    horizons: FxHashMap<InstanceId, Vec<(LockId, Vec<u32>)>>,
+    /// For each block, the index before which a signal may still follow: in this round of each
+    /// loop, and at all.
+    horizons: FxHashMap<InstanceId, Vec<(LockId, [Vec<u32>; 2])>>,
 }
 
 impl Signals {
@@ -23,7 +27,7 @@ impl Signals {
     }
 
     /// The watched conditions that the rest of this call may signal.
-    pub fn after(&mut self, effects: &Effects, context: ContextIndex, site: Site) -> Vec<LockId> {
+    pub fn after(&mut self, effects: &Effects, context: ContextIndex, site: Site) -> Vec<Held> {
         if self.watched.is_empty() {
             return Vec::new();
         }
@@ -34,13 +38,21 @@ impl Signals {
                 .iter()
                 .filter(|condition| effects.footprints.signals(instance, **condition));
             signalled
-                .map(|condition| (*condition, horizon(effects, instance, *condition)))
+                .map(|condition| {
+                    (
+                        *condition,
+                        [false, true]
+                            .map(|repeats| horizon(effects, instance, *condition, repeats)),
+                    )
+                })
                 .collect()
         });
-        horizons
-            .iter()
-            .filter(|(_, ends)| site.index < ends[site.block.index()])
-            .map(|horizon| horizon.0)
+        let follows = |ends: &[u32]| site.index < ends[site.block.index()];
+        let ahead = horizons.iter().filter(|(_, [_, ever])| follows(ever));
+        ahead
+            .map(|(condition, [soon, _])| {
+                (*condition, Mode::Exclusive, (!follows(soon)).then_some(Guess::LaterRound))
+            })
             .collect()
     }
 
@@ -52,7 +64,7 @@ impl Signals {
         mut visit: impl FnMut(LockId, &FixedBitSet),
     ) {
         for event in &effects.summaries[context].events {
-            for condition in self.after(effects, context, event.site) {
+            for (condition, ..) in self.after(effects, context, event.site) {
                 wanted_at(effects, reach, &event.action)
                     .into_iter()
                     .for_each(|wanted| visit(condition, &wanted));
@@ -61,7 +73,7 @@ impl Signals {
     }
 }
 
-fn horizon(effects: &Effects, instance: InstanceId, condition: LockId) -> Vec<u32> {
+fn horizon(effects: &Effects, instance: InstanceId, condition: LockId, repeats: bool) -> Vec<u32> {
     let regions = &effects.survey.regions;
     let blocks = &regions.outline(instance).body.blocks;
     let signals = |call: &CallId| {
@@ -86,10 +98,13 @@ fn horizon(effects: &Effects, instance: InstanceId, condition: LockId) -> Vec<u3
     sites.iter().for_each(|site| ends[site.block.index()] = site.index);
     let mut earlier = vec![Vec::new(); blocks.len()];
     for (id, block) in blocks.iter_enumerated() {
+        let rank = &effects.survey.flow(instance).rank;
+        let is_followed = |next: &&BlockId| repeats || rank[next.index()] > rank[id.index()];
         block
             .terminator
             .successors()
             .iter()
+            .filter(is_followed)
             .for_each(|next| earlier[next.index()].push(id.index()));
     }
     let starts = sites.iter().flat_map(|site| &earlier[site.block.index()]).copied();

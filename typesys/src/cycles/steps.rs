@@ -101,7 +101,7 @@ impl Collector<'_, '_, '_> {
                 let moment = &effects.moments[event.moment];
                 let want = match &event.action {
                     Action::Want(want) => Some(want),
-                    Action::End => None,
+                    Action::End | Action::Abandon => None,
                     _ => continue,
                 };
                 if are_contradictory(effects, &activation.ambient.guards, &moment.guards) {
@@ -112,9 +112,7 @@ impl Collector<'_, '_, '_> {
                     Some(want) => {
                         let signals =
                             self.signals.after(effects, activation.context, event.site).into_iter();
-                        holdings.extend(signals.map(|condition| {
-                            ((condition, Mode::Exclusive, None), Source::Nobody, None)
-                        }));
+                        holdings.extend(signals.map(|held| (held, Source::Nobody, None)));
                         holdings.extend(
                             activation
                                 .ambient
@@ -124,9 +122,11 @@ impl Collector<'_, '_, '_> {
                         );
                         self.steps_at(&activation.ambient, want, &holdings)
                     }
-                    None => self.leaks(&holdings),
+                    None => self.leaks(&holdings, event.action == Action::Abandon),
                 };
-                let here = (!found.is_empty()).then(|| activation.ambient.at(effects, moment));
+                let mut here = (!found.is_empty()).then(|| activation.ambient.at(effects, moment));
+                // The thread goes on with an abandoned lock, so any later point of it counts.
+                here.iter_mut().for_each(|here| here.in_handler |= event.action == Action::Abandon);
                 for ((key, source, guess), here) in found.into_iter().zip(here.iter().cycle()) {
                     let situation = self.situations.add(activation.thread, here, key.holds());
                     let points =
@@ -154,14 +154,22 @@ impl Collector<'_, '_, '_> {
         (self.effects.locks[lock].identity == Identity::Any).then_some(Guess::UnknownLock)
     }
 
-    fn leaks(&self, holdings: &[Holding]) -> Vec<(StepKey, Source, Option<Guess>)> {
+    fn doubt_about(&self, held: LockId, guess: Option<Guess>) -> Option<Guess> {
+        guess
+            .or(self.unknown(held))
+            .or(self.effects.is_abandoned(held).then_some(Guess::LostCondition))
+    }
+
+    fn leaks(&self, holdings: &[Holding], goes_on: bool) -> Vec<(StepKey, Source, Option<Guess>)> {
         let can_block = |lock: LockId| {
-            !self.effects.locks[lock].private && self.effects.locks[lock].kinds.has(Kinds::FRAGILE)
+            goes_on
+                || !self.effects.locks[lock].private
+                    && self.effects.locks[lock].kinds.has(Kinds::FRAGILE)
         };
         let leaked = holdings.iter().filter(|(held, ..)| can_block(held.0));
         leaked
             .map(|&((lock, mode, guess), source, _)| {
-                (StepKey::Ends((lock, mode)), source, guess.or(self.unknown(lock)))
+                (StepKey::Ends((lock, mode)), source, self.doubt_about(lock, guess))
             })
             .collect()
     }
@@ -200,7 +208,7 @@ impl Collector<'_, '_, '_> {
                 .iter()
                 .filter(|holding| self.graph.suspects[holding.0.0].contains(wanted.index()))
             {
-                let (holds, guess) = ((held, mode), guess.or(self.unknown(held)).or(doubt));
+                let (holds, guess) = ((held, mode), self.doubt_about(held, guess).or(doubt));
                 let is_one = held == wanted && locks[held].is_one_per_thread;
                 let kinship = kinship.unwrap_or(if is_one && candidates.len() == 1 {
                     Kinship::Same
@@ -220,7 +228,23 @@ impl Collector<'_, '_, '_> {
                     } else {
                         order
                     };
-                    found.push((StepKey::Edge { order, holds, wants }, source, guess));
+                    let may_reenter = want.reentrant || locks[wanted].kinds.has(Kinds::RECURSIVE);
+                    let is_unseen = matches!(kinship, Kinship::MayBeSame(_))
+                        && (may_reenter || matches!(source, Source::Callers(_)));
+                    let other_instance = (is_unseen
+                        && locks[held].kind == LockKind::Mutex
+                        && locks.overlap(held, wanted))
+                    .then_some(Guess::OtherInstance);
+                    let (order, tie) = if order == Some(Order::Tied) {
+                        (None, Some(Guess::EqualKeys))
+                    } else {
+                        (order, None)
+                    };
+                    found.push((
+                        StepKey::Edge { order, holds, wants },
+                        source,
+                        guess.or(other_instance).or(tie),
+                    ));
                 }
                 if !matches!(kinship, Kinship::Distinct(_))
                     && locks.overlap(held, wanted)

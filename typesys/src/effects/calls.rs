@@ -1,23 +1,37 @@
 //! `TA-App`: picks a summary for each callee, and applies it.
 
-use super::events::{Action, Guess};
+use super::events::{Action, Guess, Trace, TraceId};
 use super::handover::{Handover, narrower};
 use super::run::Run;
-use super::state::{Claim, Named, State};
+use super::state::{Claim, Named, Shield, State};
 use super::terms::UNNAMED;
 use super::{ContextIndex, Duty, Key, Way};
-use crate::Transfer;
 use crate::regions::spots::ANYWHERE;
 use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
 use crate::survey::footprints::Deed;
+use crate::{LockKind, Transfer};
 use lock2race_ir::*;
 use std::rc::Rc;
 
 /// The instructions that an instance's summaries may add up to, in a small and a large program.
 const SUMMARISED_SIZE: [u32; 2] = [12_000, 3_000];
-const FEWEST_SUMMARIES: [u32; 2] = [24, 3];
+const FEWEST_SUMMARIES: [u32; 2] = [24, 4];
 /// How deep recursion is followed before the general summary is used.
 const NESTED_SUMMARIES: [u32; 2] = [4, 1];
+
+/// Functions up to this size that lock, or call one that does, get a summary for each use.
+pub const WRAPPER_SIZE: u32 = 40;
+
+/// How much is lost without a summary that is made for one call.
+#[derive(Clone, Copy)]
+enum Need {
+    /// Paths that cannot happen.
+    Slight,
+    /// Which lock is taken or released.
+    Great,
+    /// That a lock is released at all.
+    Vital,
+}
 
 /// A call's outcomes, each with its result if that is known.
 pub type Outcomes = Vec<(State, Option<Named>)>;
@@ -163,14 +177,50 @@ impl Run<'_, '_> {
             .collect()
     }
 
-    pub fn is_affordable(&self, key: &Key, generosity: u32) -> bool {
+    fn is_affordable(&self, key: &Key, need: Need) -> bool {
         let size = usize::from(!self.is_small);
         let (made, running) = self.effects.usage[key.instance];
-        let allowed = (SUMMARISED_SIZE[size]
-            / self.effects.survey.regions.outline(key.instance).size.max(12))
-        .max(FEWEST_SUMMARIES[size]);
-        made < allowed * generosity && running < NESTED_SUMMARIES[size] * generosity
-            || self.effects.keys.find(key).is_some()
+        let by_size =
+            SUMMARISED_SIZE[size] / self.effects.survey.regions.outline(key.instance).size.max(12);
+        let (allowed, nested) = (by_size.max(FEWEST_SUMMARIES[size]), NESTED_SUMMARIES[size]);
+        let (allowed, nested) = match need {
+            _ if self.effects.is_frugal()
+                && by_size < FEWEST_SUMMARIES[size]
+                && !matches!(need, Need::Vital) =>
+            {
+                (0, 0)
+            }
+            Need::Slight if self.effects.is_frugal() => (0, 0),
+            Need::Slight => (FEWEST_SUMMARIES[size], nested),
+            Need::Great => (allowed, nested),
+            Need::Vital => (2 * allowed + 8, 2 * nested + 2),
+        };
+        made < allowed && running < nested || self.effects.keys.find(key).is_some()
+    }
+
+    /// The arguments without all but the constants that the callee tests, if there are any.
+    fn deciding_arguments(
+        &mut self,
+        callee: InstanceId,
+        arguments: &[Named],
+    ) -> Option<Vec<Named>> {
+        let liveness = self.effects.liveness(callee);
+        let decides = |run: &Self, position: usize| {
+            liveness.is_tested(position.into())
+                && run.effects.terms.constant(arguments[position].term).is_some()
+        };
+        (0..arguments.len()).find(|position| decides(self, *position))?;
+        let mut told = arguments.to_vec();
+        for (position, argument) in told.iter_mut().enumerate() {
+            if !decides(self, position) {
+                let regions = &mut self.effects.survey.regions;
+                if !regions.outline(callee).body.locals[position].in_memory {
+                    argument.region = regions.of_operand(callee, Operand::Local(position.into()));
+                }
+                argument.term = self.symbol();
+            }
+        }
+        Some(told)
     }
 
     /// Chooses the summary for a call, and takes from `state` the claims that go with it.
@@ -180,35 +230,56 @@ impl Run<'_, '_> {
         state: &mut State,
         arguments: &[Named],
     ) -> (ContextIndex, Handover) {
-        let footprints = &self.effects.footprints;
-        let is_near = self.is_small || footprints.distance(callee) <= 1;
-        let parameters = self.effects.survey.regions.outline(callee).body.parameter_count as usize;
-        let arguments = &arguments[..arguments.len().min(parameters)];
-        if is_near {
-            let touched = |run: &Self, claim: &Claim| {
-                run.effects.footprints.touches(callee, &run.effects.locks, claim.locks)
-            };
-            if let Some(chosen) = self.specialise(callee, state, Some(arguments), 1, touched) {
-                return chosen;
-            }
+        let outline = self.effects.survey.regions.outline(callee);
+        let arguments = &arguments[..arguments.len().min(outline.body.parameter_count as usize)];
+        let touched = |run: &Self, claim: &Claim| {
+            run.can_release(claim)
+                && run.effects.footprints.touches(callee, &run.effects.locks, claim.locks)
+        };
+        let is_wrapper = self.is_small
+            || outline.size <= WRAPPER_SIZE && self.effects.footprints.distance(callee) <= 1;
+        if is_wrapper
+            && let Some(chosen) =
+                self.specialise(callee, state, Some(arguments), Need::Great, touched)
+        {
+            return chosen;
         }
         let general = self.effects.general(callee, Duty::Callee, state.shield);
         self.depend_on(general);
-        let released = |run: &Self, claim: &Claim| run.effects.releases(general, claim.locks);
+        let released = |run: &Self, claim: &Claim| {
+            run.can_release(claim) && run.effects.releases(general, claim.locks)
+        };
         let releases = state.claims.iter().any(|claim| released(self, claim));
-        let keeps = self.effects.summaries[general]
-            .exits
-            .iter()
-            .any(|(way, exit)| *way == Way::Return && !exit.claims.is_empty());
-        if (releases || keeps)
-            && !is_near
-            && let Some(chosen) = self.specialise(callee, state, Some(arguments), 1, released)
-        {
+        let keeps = self.effects.summaries[general].exits.iter().any(|(way, exit)| {
+            *way == Way::Return && exit.claims.iter().any(|claim| !claim.is_loose())
+        });
+        // Whether a lock is one that the caller holds can be told from its region, unless that has many.
+        let related = |run: &Self, claim: &Claim| {
+            released(run, claim)
+                || !run.effects.locks.is_always_same(claim.locks)
+                    && !claim.is_child
+                    && touched(run, claim)
+        };
+        let is_near = !is_wrapper && self.effects.is_near(callee);
+        let chosen = match releases || keeps {
+            true if !is_wrapper => {
+                self.specialise(callee, state, Some(arguments), Need::Great, related)
+            }
+            false if is_near && state.claims.iter().any(|claim| related(self, claim)) => {
+                self.specialise(callee, state, Some(arguments), Need::Slight, related)
+            }
+            false if is_near => self.deciding_arguments(callee, arguments).and_then(|told| {
+                self.specialise(callee, state, Some(&told), Need::Slight, |_, _| false)
+            }),
+            _ => None,
+        };
+        if let Some(chosen) = chosen {
             return chosen;
         }
         let inputs = arguments.iter().map(|argument| argument.term).collect();
         if releases
-            && let Some((context, handover)) = self.specialise(callee, state, None, 8, released)
+            && let Some((context, handover)) =
+                self.specialise(callee, state, None, Need::Vital, released)
         {
             return (context, Handover { inputs, ..handover });
         }
@@ -233,12 +304,17 @@ impl Run<'_, '_> {
         (general, Handover { inputs, ..Handover::default() })
     }
 
+    /// A thread without a handle can be joined only if it is the one thread that its call starts.
+    fn can_release(&self, claim: &Claim) -> bool {
+        !claim.is_loose() || self.effects.locks.single(claim.locks).is_some()
+    }
+
     fn specialise(
         &mut self,
         callee: InstanceId,
         state: &mut State,
         arguments: Option<&[Named]>,
-        generosity: u32,
+        need: Need,
         is_handed: impl Fn(&Self, &Claim) -> bool,
     ) -> Option<(ContextIndex, Handover)> {
         let (handed, kept): (Vec<Claim>, Vec<Claim>) =
@@ -250,10 +326,24 @@ impl Run<'_, '_> {
             start.set(super::state::RESULT, Named::number(UNNAMED));
         }
         let key = Key { instance: callee, duty: Duty::Callee, start };
-        self.is_affordable(&key, generosity).then(|| {
+        self.is_affordable(&key, need).then(|| {
             state.claims = kept;
             (self.effects.summarise(key), handover)
         })
+    }
+
+    /// What a callee is told of the shield. The less it is told, the more calls share its summary.
+    fn shield_for(&self, callee: InstanceId, shield: Shield) -> Shield {
+        let does = |deed| self.effects.footprints.does(callee, deed);
+        let is_exposed = shield.is_target
+            && !shield.cancel_disabled
+            && (shield.cancel_at_once || does(Deed::Yield));
+        match does(Deed::Shield) {
+            true if self.is_small || self.effects.footprints.distance(callee) <= 1 => shield,
+            true => Shield { blocked: 0, ..shield },
+            false if is_exposed => Shield { blocked: 0, ..shield },
+            false => Shield::default(),
+        }
     }
 
     fn depend_on(&mut self, context: ContextIndex) {
@@ -263,11 +353,10 @@ impl Run<'_, '_> {
         let footprints = &self.effects.footprints;
         let summary = &mut self.effects.summaries[context];
         summary.callers.insert(self.context);
-        if summary.is_running
-            && !std::mem::replace(&mut summary.is_recursive, true)
-            && expects_return
-            && summary.exits.is_empty()
-        {
+        let is_new_cycle =
+            summary.is_running && !std::mem::replace(&mut summary.is_recursive, true);
+        self.effects.open_cycles += u32::from(is_new_cycle);
+        if is_new_cycle && expects_return && summary.exits.is_empty() {
             // Most functions leave the locks as they found them. Starting from that saves passes.
             let unwinds = footprints.does(instance, Deed::ExitThread)
                 || shield.is_target && footprints.does(instance, Deed::Yield);
@@ -294,7 +383,11 @@ impl Run<'_, '_> {
         guess: Option<Guess>,
     ) -> Outcomes {
         let whole = self.effects.takes_notes.then(|| state.clone());
+        let shield = state.shield;
+        state.shield = self.shield_for(callee, shield);
+        let blocked = if state.shield.blocked == shield.blocked { 0 } else { shield.blocked };
         let (context, mut handover) = self.choose(callee, &mut state, arguments);
+        let keeps_shield = !self.effects.footprints.does(callee, Deed::Shield);
         self.depend_on(context);
         if handover.has_loans {
             state.loans = Default::default();
@@ -318,19 +411,45 @@ impl Run<'_, '_> {
                     context,
                     transfer,
                     handed: handover.traces.as_slice().into(),
+                    blocked,
                     guess,
                 },
             );
         }
         let summary = &self.effects.summaries[context];
-        self.strays.absorb(&summary.strays);
+        let is_own = |trace: &TraceId| !matches!(self.effects.traces[*trace], Trace::Handed(_));
+        let own = || {
+            handover
+                .traces
+                .iter()
+                .zip(&handover.locks)
+                .filter(|(trace, _)| !self.is_small && is_own(trace))
+        };
+        for stray in summary.strays.iter() {
+            let table = &self.effects.locks;
+            if table.kind(*stray) != LockKind::Thread
+                && own().any(|(_, locks)| table.sets_overlap(*locks, *stray))
+            {
+                self.effects.prefers_own_locks = true;
+            } else {
+                self.strays.insert(*stray);
+            }
+        }
+        self.unheld.absorb(&summary.unheld);
         let exits = summary.exits.clone();
         let mut outcomes = Outcomes::new();
         for (way, exit) in exits.iter() {
             self.needs_tracking |= *way == Way::Return
                 && exit.claims.iter().filter(|claim| !claim.is_loose()).count()
                     != handover.traces.len();
-            match (way, handover.after(self, &state, exit, guess)) {
+            let mut after = handover.after(self, &state, exit, guess);
+            after.iter_mut().filter(|_| keeps_shield).for_each(|(state, _)| {
+                state.shield = Shield {
+                    cancel_disabled: shield.cancel_disabled || *way == Way::Unwind,
+                    ..shield
+                }
+            });
+            match (way, after) {
                 (Way::Return, Some(outcome)) => outcomes.push(outcome),
                 (way, Some((state, _))) => self.leave(*way, state),
                 (_, None) => {}

@@ -18,7 +18,10 @@ impl<'p> Run<'_, 'p> {
     pub fn execute(&mut self, state: &mut State, instruction: &Instruction) {
         match instruction {
             Instruction::Assign { dest, value } => {
-                if self.liveness.is_read(*dest) || self.outline.body.locals[*dest].in_memory {
+                let in_memory = self.outline.body.locals[*dest].in_memory;
+                if !self.is_tracked && !in_memory && !matches!(value, Value::Use(Operand::Int(_))) {
+                    state.registers.retain(|entry| entry.0 != *dest);
+                } else if self.liveness.is_read(*dest) || in_memory {
                     let value = self.value(state, *dest, value);
                     self.assign(state, *dest, value);
                 }

@@ -33,9 +33,13 @@ pub enum Guess {
     ClientHolds,
     MayBeSame,
     LockKind,
-    ChangedCondition,
+    LostCondition,
     UncertainJoin,
     LongWait,
+    LaterRound,
+    CaughtJump,
+    OtherInstance,
+    EqualKeys,
     Budget,
 }
 
@@ -52,10 +56,18 @@ impl Guess {
             }
             Self::MayBeSame => "the two locks may be the same one",
             Self::LockKind => "the mutex is recursive on some paths, and may not be on this one",
-            Self::ChangedCondition => {
-                "the condition under which the lock was taken may change before it is released"
+            Self::LostCondition => {
+                "the lock is taken and released under conditions that are not known to agree"
             }
             Self::UncertainJoin => "the handle may belong to any of several threads",
+            Self::CaughtJump => "a longjmp leaves the critical section, and its handler carries on",
+            Self::LaterRound => {
+                "the signal that is waited for comes only in a later round of a loop"
+            }
+            Self::OtherInstance => {
+                "the second lock is another of the same kind, and another thread takes the two the other way round"
+            }
+            Self::EqualKeys => "two objects may have the same key, which leaves their order open",
             Self::LongWait => "nothing else signals the condition while these threads wait",
             Self::Budget => "the analysis ran out of budget, and joined paths that differ",
         }
@@ -102,6 +114,8 @@ pub enum Order {
         cell: CellId,
         rising: bool,
     },
+    /// By a key that may be the same for both, which is no strict order.
+    Tied,
     /// A thread waits for its own child.
     Descent,
 }
@@ -135,10 +149,13 @@ pub enum Action {
         context: ContextIndex,
         transfer: Transfer,
         handed: Box<[TraceId]>,
+        /// Signals that are blocked, though the callee has not been told.
+        blocked: u64,
         guess: Option<Guess>,
     },
     Interrupt {
         context: ContextIndex,
+        signals: u64,
     },
     /// Without a `thread`, code that is not known may run `context` from now on.
     Spawn {
@@ -146,6 +163,9 @@ pub enum Action {
         thread: Option<LockId>,
     },
     End,
+    /// The function may return with these locks held, though its callers take it that it does not.
+    Abandon,
+
     Access {
         region: RegionId,
         bytes: i64,
@@ -179,7 +199,7 @@ impl Event {
     pub fn callee(&self) -> Option<ContextIndex> {
         match self.action {
             Action::Call { context, .. }
-            | Action::Interrupt { context }
+            | Action::Interrupt { context, .. }
             | Action::Spawn { context, .. } => Some(context),
             _ => None,
         }

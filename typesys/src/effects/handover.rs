@@ -12,6 +12,7 @@ use lock2race_ir::LocalId;
 pub struct Handover {
     pub inputs: Vec<TermId>,
     pub traces: Vec<TraceId>,
+    pub locks: Vec<crate::locks::LockSetId>,
     /// Whether the callee knows what is lent to threads, and so checks its own writes.
     pub has_loans: bool,
 }
@@ -53,6 +54,7 @@ impl Handover {
         for claim in claims {
             let trace = run.effects.traces.intern(Trace::Handed(self.traces.len() as u32));
             self.traces.push(claim.trace);
+            self.locks.push(claim.locks);
             // Without the arguments, the inputs are the parameters, and nothing else has a name.
             let term = self.export(terms, claim.term, arguments.is_some());
             let guard = claim.guard.filter(|_| claim.least == 0).and_then(|test| {
@@ -62,7 +64,7 @@ impl Handover {
             });
             let is_lost_range = terms.has(claim.term, has::EACH) && term == UNNAMED;
             let most = if is_lost_range { crate::Counter::PlusInfinity } else { claim.most };
-            start.claim(Claim { term, trace, guard, most, ..*claim });
+            start.claim(Claim { term, trace, guard, most, strain: 0, is_handed: true, ..*claim });
         }
         if arguments.is_none() {
             return start;
@@ -130,10 +132,14 @@ impl Handover {
                 (new.term, new.most) = (UNNAMED, crate::Counter::PlusInfinity);
             }
             match run.effects.traces[claim.trace] {
-                Trace::Handed(position) => new.trace = self.traces[position as usize],
+                Trace::Handed(position) => {
+                    new.trace = self.traces[position as usize];
+                    new.is_handed = matches!(run.effects.traces[new.trace], Trace::Handed(_));
+                }
                 _ => {
                     new.trace = run.effects.traces.intern(Trace::Within(run.site, claim.trace));
                     new.guard = before.last_test.or(new.guard);
+                    new.is_handed = false;
                     new.guess = new.guess.or(guess);
                 }
             }

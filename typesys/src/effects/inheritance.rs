@@ -98,11 +98,21 @@ impl Run<'_, '_> {
     ) {
         let pointer = self.pinned(argument).term;
         let passed_as = if self.is_fixed(pointer) { pointer } else { passed_as };
+        let spots = self.effects.survey.regions.spots();
+        let target = self
+            .effects
+            .survey
+            .regions
+            .members(argument.region)
+            .single()
+            .map(|spot| spots.spots[spot].object);
+        let element =
+            target.and_then(|object| spots.objects[object].ty).map(|ty| spots.layout.element(ty));
+        let extent = element.map_or(i64::MAX, |ty| self.types().size_of(ty) as i64);
         for (number, (load, value)) in (1..).zip(state.bindings.clone()) {
             let Term::Load(address, cell) = self.effects.terms[load] else { continue };
-            let Some(offset @ 0..) =
-                state.facts.distance(&self.effects.terms, address, pointer).exact()
-            else {
+            let offset = state.facts.distance(&self.effects.terms, address, pointer).exact();
+            let Some(offset) = offset.filter(|offset| (0..extent).contains(offset)) else {
                 continue;
             };
             let is_lent = !self.effects.survey.is_never_written_late(cell);

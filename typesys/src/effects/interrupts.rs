@@ -133,7 +133,10 @@ impl Run<'_, '_> {
                     ..Shield::default()
                 };
                 let context = self.effects.general(instance, Duty::Handler, shield);
-                self.record(state, Action::Interrupt { context });
+                self.record(
+                    state,
+                    Action::Interrupt { context, signals: signals & !state.shield.blocked },
+                );
             }
         }
     }

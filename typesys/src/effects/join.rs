@@ -182,7 +182,13 @@ impl Join<'_, '_> {
         let mut joined = Vec::new();
         for a in first {
             let kind = |claim: &Claim| {
-                (claim.locks, claim.mode, claim.is_loose(), self.terms.has(claim.term, has::EACH))
+                (
+                    claim.locks,
+                    claim.mode,
+                    claim.is_handed,
+                    claim.is_loose(),
+                    self.terms.has(claim.term, has::EACH),
+                )
             };
             let alike = unpaired.iter().position(|b| kind(b) == kind(a));
             let Some(b) = alike.map(|position| unpaired.remove(position)) else {
@@ -201,7 +207,7 @@ impl Join<'_, '_> {
                 least: a.least.min(b.least),
                 most,
                 guard,
-                guess: a.guess.and(b.guess),
+                guess: a.guess.filter(|_| b.guess.is_some()),
                 ..*a
             });
         }

@@ -27,7 +27,8 @@ impl Run<'_, '_> {
         let (keys_differ, by_key) = self.order_by_key(state, held.term, term);
         let (slots_differ, by_slot) =
             self.order_by_slot(state, held.term, term).unwrap_or_default();
-        let order = by_key.or(by_slot).or(by_address);
+        let order =
+            by_key.filter(|order| *order != Order::Tied).or(by_slot).or(by_address).or(by_key);
         if !may_coincide || gap.excludes_zero() || keys_differ || slots_differ {
             Kinship::Distinct(order)
         } else {
@@ -38,7 +39,7 @@ impl Run<'_, '_> {
     /// Looks for a test that compared a member of each lock's owner.
     fn order_by_key(&self, state: &State, held: TermId, wanted: TermId) -> (bool, Option<Order>) {
         let (facts, terms) = (&state.facts, &self.effects.terms);
-        let mut differ = false;
+        let (mut differ, mut order) = (false, None);
         for (fact, a, b) in facts
             .0
             .iter()
@@ -53,6 +54,7 @@ impl Run<'_, '_> {
             if cell == same && other == Some(distance) {
                 let gap = facts.difference(terms, a, b, fact.unsigned);
                 differ |= gap.excludes_zero();
+                order = order.or((gap.low >= 0 || gap.high <= 0).then_some(Order::Tied));
                 if let Some(rising) = direction(gap) {
                     return (
                         true,
@@ -61,7 +63,7 @@ impl Run<'_, '_> {
                 }
             }
         }
-        (differ, None)
+        (differ, order)
     }
 
     /// For two locks whose addresses come from a table that only new objects are put into.
@@ -73,7 +75,16 @@ impl Run<'_, '_> {
     ) -> Option<(bool, Option<Order>)> {
         let terms = &self.effects.terms;
         let ((a, offset), (b, same_offset)) = (terms.split(held), terms.split(wanted));
-        let (Term::Load(first, cell), Term::Load(second, same)) = (terms[a], terms[b]) else {
+        // A thread that filled the table knows the addresses by where they came from.
+        let slot = |base: TermId| {
+            let mut slots = state
+                .bindings
+                .iter()
+                .filter(|binding| binding.1.term == base)
+                .map(|binding| terms[binding.0]);
+            slots.find(|slot| matches!(slot, Term::Load(_, cell) if self.effects.survey.holds_distinct_objects(*cell))).unwrap_or(terms[base])
+        };
+        let (Term::Load(first, cell), Term::Load(second, same)) = (slot(a), slot(b)) else {
             return None;
         };
         let is_table = terms.root(first) == terms.root(second)

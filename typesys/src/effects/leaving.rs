@@ -1,7 +1,7 @@
 //! The ways out of a function, a thread and the process, and what runs on each.
 
 use super::events::Action;
-use super::run::Run;
+use super::run::{Run, Seen};
 use super::state::{Landing, Named, RESULT, State};
 use super::terms::{Term, TermId, Terms, UNNAMED, has};
 use super::{Duty, Way};
@@ -12,6 +12,8 @@ use crate::survey::footprints::Deed;
 
 /// A summary that is still growing after this many passes is widened.
 const EXACT_PASSES: u32 = 2;
+/// A pass over a function counts as this many changes at a loop.
+const PASS_WEIGHT: u32 = 12;
 
 impl Run<'_, '_> {
     /// What happens before the first instruction of a thread.
@@ -94,7 +96,7 @@ impl Run<'_, '_> {
         guess: Option<super::events::Guess>,
         rounds: usize,
     ) -> Vec<State> {
-        let mut seen = vec![state.clone()];
+        let mut seen = Seen { states: vec![state.clone()], changes: 0 };
         let mut news = vec![state];
         for _ in (0..rounds).take_while(|_| !functions.is_empty()) {
             let mut after = Vec::new();
@@ -109,7 +111,7 @@ impl Run<'_, '_> {
                 break;
             }
         }
-        seen
+        seen.states
     }
 
     pub fn exit_process(&mut self, mut state: State) {
@@ -158,10 +160,20 @@ impl Run<'_, '_> {
                     Origin::Anywhere | Origin::Member(_)
                 )
         });
-        landings.iter().for_each(|landing| self.land(landing.call, state.clone()));
+        let mut landed = state.clone();
+        // A large program does not follow the value that tells its handlers apart.
+        for claim in landed.claims.iter_mut().filter(|claim| {
+            !self.is_small
+                && !claim.is_child
+                && matches!(self.effects.traces[claim.trace], super::events::Trace::Within(..))
+        }) {
+            claim.guess = claim.guess.or(Some(super::events::Guess::CaughtJump));
+        }
+        landings.iter().for_each(|landing| self.land(landing.call, landed.clone()));
         is_one
             && landings.iter().any(|landing| landing.buffer == buffer)
             && self.effects.usage[self.instance].1 <= 1
+            && self.is_small
             && self.is_sole_landing()
     }
 
@@ -263,7 +275,7 @@ impl Run<'_, '_> {
     /// The exits of this pass together with those of earlier ones, and whether any is new.
     pub fn summarised_exits(&mut self) -> (Vec<(Way, State)>, bool) {
         let summary = &self.effects.summaries[self.context];
-        let (old, widens) = (summary.exits.clone(), summary.runs > EXACT_PASSES);
+        let (old, widens) = (summary.exits.clone(), summary.growths >= EXACT_PASSES);
         let found = std::mem::take(&mut self.exits);
         let mut ways: Vec<Way> = Vec::new();
         old.iter()
@@ -286,15 +298,18 @@ impl Run<'_, '_> {
                 );
             }
             states.iter_mut().for_each(|state| state.tidy(&mut self.effects.terms));
-            let mut kept = of_way(&old);
-            if kept.is_empty() {
-                (kept, grew) = (states, true);
+            let mut kept = Seen {
+                states: of_way(&old),
+                changes: PASS_WEIGHT * self.effects.summaries[self.context].growths,
+            };
+            if kept.states.is_empty() {
+                (kept.states, grew) = (states, true);
             } else {
                 states
                     .into_iter()
                     .for_each(|state| grew |= self.absorb(&mut kept, state, widens).is_some());
             }
-            exits.extend(kept.into_iter().map(|state| (way, state)));
+            exits.extend(kept.states.into_iter().map(|state| (way, state)));
         }
         (exits, grew)
     }

@@ -121,6 +121,7 @@ impl Run<'_, '_> {
                         context,
                         transfer: Transfer::Indirect,
                         handed: Box::default(),
+                        blocked: state.shield.blocked,
                         guess,
                     },
                 );

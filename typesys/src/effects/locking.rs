@@ -55,7 +55,7 @@ impl Run<'_, '_> {
             (claim.locks, claim.mode) == (locks, mode)
                 && self.kinship(state, claim, (term, locks)) == Kinship::Same
         });
-        let term = same.map_or(term, |claim| claim.term);
+        let (term, is_handed) = same.map_or((term, false), |claim| (claim.term, claim.is_handed));
         let (is_child, trace) =
             (self.effects.locks.kind(locks) == LockKind::Thread, self.trace_here());
         state.claim(Claim {
@@ -68,6 +68,8 @@ impl Run<'_, '_> {
             guard: state.last_test,
             trace,
             guess: None,
+            strain: 0,
+            is_handed,
         });
     }
 
@@ -174,21 +176,34 @@ impl Run<'_, '_> {
             }
             return vec![state];
         }
-        self.strays.insert(lock.1);
-        let mut outcomes = Vec::new();
-        for (position, claim) in
-            state.claims.iter().enumerate().filter(|(_, claim)| !claim.is_child)
-        {
-            if matches!(self.kinship(&state, claim, lock), Kinship::MayBeSame(_)) {
-                let mut released = state.clone();
-                if !self.effects.terms.has(claim.term, has::EACH) {
-                    self.strays.insert(claim.locks);
-                    release_at(&mut released, position);
-                }
-                outcomes.push(released);
-            }
+        let held = (0..state.claims.len()).filter(|position| !state.claims[*position].is_child);
+        let mut candidates: Vec<usize> = held
+            .filter(|at| {
+                matches!(self.kinship(&state, &state.claims[*at], lock), Kinship::MayBeSame(_))
+            })
+            .collect();
+        let is_own = |position: &usize| !state.claims[*position].is_handed;
+        if !self.is_small && candidates.iter().any(is_own) {
+            candidates.retain(is_own);
+            self.effects.prefers_own_locks = true;
+        } else {
+            self.strays.insert(lock.1);
+            candidates
+                .iter()
+                .for_each(|position| _ = self.strays.insert(state.claims[*position].locks));
         }
-        if outcomes.is_empty() { vec![state] } else { outcomes }
+        if candidates.is_empty() {
+            self.unheld.insert(lock.1);
+            return vec![state];
+        }
+        let released = |position: usize| {
+            let mut released = state.clone();
+            if !self.effects.terms.has(state.claims[position].term, has::EACH) {
+                release_at(&mut released, position);
+            }
+            released
+        };
+        candidates.into_iter().map(released).collect()
     }
 
     /// A condition wait lets go of its mutex, and takes it again with all else still held.

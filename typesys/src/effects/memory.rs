@@ -1,11 +1,11 @@
 //! Loads and stores: which values in memory keep their names, and for how long.
 
 use super::Goal;
-use super::events::{Action, Guess};
+use super::events::Action;
 
 use super::run::Run;
 use super::state::{Named, State};
-use super::terms::{Condition, Term, TermId, Terms, UNNAMED, has};
+use super::terms::{Term, TermId, Terms, UNNAMED, has};
 use crate::regions::spots::Origin;
 use crate::regions::{InstanceId, RegionId};
 use crate::survey::Runner;
@@ -32,11 +32,7 @@ impl Run<'_, '_> {
         let address = self.address(state, place);
         let ty = &self.types()[place.ty];
         self.access(state, address.region, place.ty, false, is_atomic);
-        let value = self.read(state, address, ty).unwrap_or_else(|| {
-            let term = self.symbol();
-            self.shared_reads.insert(term, address.term);
-            Named::number(term)
-        });
+        let value = self.read(state, address, ty).unwrap_or_else(|| Named::number(self.symbol()));
         let is_loaded =
             value.region == RegionId::EMPTY && self.effects.terms.constant(value.term).is_none();
         let region = match ty {
@@ -306,21 +302,6 @@ impl Run<'_, '_> {
         };
         names.iter_mut().for_each(|name| *name = rename(&mut self.effects.terms, *name));
         state.rename(&mut self.effects.terms, rename);
-    }
-
-    /// Marks the claims that this path keeps only if another thread has changed their guard.
-    pub fn doubt_claims(&mut self, state: &mut State, passed: Condition) {
-        let place = |term: TermId| self.shared_reads.get(&term).filter(|place| **place != UNNAMED);
-        for claim in &mut state.claims {
-            let Some(guard) = claim.guard else { continue };
-            if place(guard.left).is_some()
-                && place(guard.left) == place(passed.left)
-                && state.facts.decide(&self.effects.terms, Condition { left: passed.left, ..guard })
-                    == Some(false)
-            {
-                claim.guess = claim.guess.or(Some(Guess::ChangedCondition));
-            }
-        }
     }
 
     fn access(

@@ -4,6 +4,7 @@
 //! arguments or locks make a difference, the function gets one more summary, within a budget.
 
 mod calls;
+mod doubts;
 mod evaluate;
 pub mod events;
 pub mod facts;
@@ -76,12 +77,18 @@ pub struct Summary {
     exits: Rc<Vec<(Way, State)>>,
     /// The locks that it may release, and the threads that it may join, without knowing them.
     strays: SmallSet<LockSetId>,
+    /// Those of them that nothing in the function takes.
+    unheld: SmallSet<LockSetId>,
     callers: SmallSet<ContextIndex>,
     next_symbol: u32,
     is_running: bool,
+    is_stale: bool,
+    /// Its place in the order in which first passes ended.
+    rank: u32,
     /// Its exits were used before it ended.
     is_recursive: bool,
-    runs: u32,
+    /// How many passes have changed its exits.
+    growths: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,6 +115,8 @@ pub struct Effects<'p> {
     pub unanalysed: BTreeSet<Unanalysed>,
     pub solver: smt::Oracle,
     goal: Goal,
+    /// The instructions of the instances that have an effect.
+    synchronising_size: u64,
     may_lend: bool,
     is_loan_broken: bool,
     takes_notes: bool,
@@ -118,8 +127,19 @@ pub struct Effects<'p> {
     /// For each instance, how many summaries it has, and how many of them are running.
     usage: IndexVec<InstanceId, (u32, u32)>,
     threads: Interner<ContextIndex, (CallId, ContextIndex)>,
-    stale: BTreeSet<ContextIndex>,
-    steps_left: u64,
+    /// By rank.
+    stale: BTreeSet<(u32, ContextIndex)>,
+    /// How many running summaries have been used by what they call.
+    open_cycles: u32,
+    finished: u32,
+    /// The instructions run so far, how many may be run before precision is given up, and in all.
+    steps: u64,
+    generous_steps: u64,
+    most_steps: u64,
+    /// Whether a release was taken to be of a function's own lock and not its caller's.
+    pub prefers_own_locks: bool,
+    /// The locks that some function was given up on releasing.
+    abandoned: SmallSet<LockId>,
 }
 
 impl<'p> Effects<'p> {
@@ -129,7 +149,10 @@ impl<'p> Effects<'p> {
         let regions = &survey.regions;
         let size: u64 =
             regions.instances.indices().map(|id| u64::from(regions.outline(id).size)).sum();
+        let with_effect = regions.instances.indices().filter(|id| footprints.has_effect(*id));
+        let synchronising_size = with_effect.map(|id| u64::from(regions.outline(id).size)).sum();
         let mut effects = Self {
+            synchronising_size,
             liveness: regions.outlines.iter().map(|_| None).collect(),
             tracked: regions.outlines.iter().map(|_| regions.is_small).collect(),
             usage: regions.instances.iter().map(|_| (0, 0)).collect(),
@@ -153,7 +176,13 @@ impl<'p> Effects<'p> {
             takes_notes: options.record_effects,
             threads: Interner::default(),
             stale: BTreeSet::new(),
-            steps_left: 30_000_000 + 200 * size,
+            open_cycles: 0,
+            finished: 0,
+            steps: 0,
+            generous_steps: 300_000 + 2 * synchronising_size,
+            most_steps: 10_000_000 + 100 * size,
+            prefers_own_locks: false,
+            abandoned: SmallSet::default(),
         };
         effects.summarise_roots();
         if effects.is_loan_broken {
@@ -205,31 +234,79 @@ impl<'p> Effects<'p> {
             self.summaries.push(Summary::default());
             self.usage[instance].0 += 1;
             self.run(context);
-            if self.summaries[context].is_recursive {
+
+            if self.open_cycles == 0 {
                 self.refresh();
             }
         }
         context
     }
 
-    /// Runs again what used a summary that has grown since.
+    /// Runs again what used a summary that has grown since, callees first, until none has.
     fn refresh(&mut self) {
-        while let Some(context) =
-            self.stale.iter().rev().copied().find(|context| !self.summaries[*context].is_running)
-        {
-            self.run(context);
+        self.open_cycles += 1;
+        let mut last = (0, ContextIndex::from_raw(0));
+        while let Some(next) = self.stale.range(last..).next().or(self.stale.first()).copied() {
+            self.stale.remove(&next);
+            last = (next.0 + 1, last.1);
+            self.run(next.1);
         }
+        self.open_cycles -= 1;
+    }
+
+    /// Asks for another pass over a summary, which for one that is running comes after that pass.
+    fn mark_stale(&mut self, context: ContextIndex) {
+        let summary = &mut self.summaries[context];
+        if summary.is_running {
+            summary.is_stale = true
+        } else {
+            self.stale.insert((summary.rank, context));
+        }
+    }
+
+    /// Whether the budget for telling paths and calls apart is spent.
+    fn is_frugal(&self) -> bool {
+        self.steps > self.generous_steps
     }
 
     fn run(&mut self, context: ContextIndex) {
         let instance = self.keys[context].instance;
-        self.stale.remove(&context);
+
         self.summaries[context].is_running = true;
-        self.summaries[context].runs += 1;
+
         self.usage[instance].1 += 1;
         while !run::Run::new(self, context).finish() {}
         self.usage[instance].1 -= 1;
         self.summaries[context].is_running = false;
+        if self.summaries[context].rank == 0 {
+            self.finished += 1;
+            self.summaries[context].rank = self.finished;
+        }
+        if std::mem::take(&mut self.summaries[context].is_stale) {
+            self.mark_stale(context);
+        }
+        self.open_cycles -= u32::from(std::mem::take(&mut self.summaries[context].is_recursive));
+    }
+
+    /// Whether an instance is near enough to a primitive to be looked at closely from the start.
+    pub fn is_near(&self, instance: InstanceId) -> bool {
+        let reach = match self.synchronising_size {
+            ..=40_000 => u8::MAX,
+            ..=150_000 => 2,
+            _ => 1,
+        };
+        self.survey.regions.is_small || self.footprints.distance(instance) <= reach
+    }
+
+    fn liveness(&mut self, instance: InstanceId) -> Rc<Liveness> {
+        let regions = &self.survey.regions;
+        self.liveness[regions.instances[instance].function]
+            .get_or_insert_with(|| Rc::new(Liveness::new(regions.outline(instance))))
+            .clone()
+    }
+
+    pub fn is_abandoned(&self, lock: LockId) -> bool {
+        self.abandoned.has(lock)
     }
 
     pub fn function_of(&self, context: ContextIndex) -> FunctionId {

@@ -18,11 +18,20 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 /// Paths with one lock environment stay apart up to this many, in a small and a large program.
-const DISTINCT_PATHS: [usize; 2] = [16, 4];
+const DISTINCT_PATHS: [usize; 2] = [16, 3];
+/// After this many changes at one point, only the lock counters are kept there.
+const CHANGES: [u32; 2] = [200, 40];
+/// How many facts and stored values a large program keeps on a path.
+const REMEMBERED: usize = 10;
 /// Past this many lock environments at one point, all are joined.
 const DISTINCT_SHAPES: [usize; 2] = [40, 12];
-/// Functions this near to a primitive have their values in memory followed from the start.
-const TRACKED_DISTANCE: u8 = 1;
+
+/// The states that have come to a point, and how often they have changed.
+#[derive(Default)]
+pub struct Seen {
+    pub states: Vec<State>,
+    pub changes: u32,
+}
 
 pub struct Run<'e, 'p> {
     pub effects: &'e mut Effects<'p>,
@@ -43,13 +52,13 @@ pub struct Run<'e, 'p> {
     pub strays: SmallSet<LockSetId>,
     pub exits: Vec<(Way, State)>,
     pub next_symbol: u32,
-    /// Where each value that another thread may change was read from.
-    pub shared_reads: FxHashMap<TermId, TermId>,
-    events: IndexSet<Event, FxBuildHasher>,
+    /// The locks that are released on a path where nothing like them is held.
+    pub unheld: SmallSet<LockSetId>,
+    pub events: IndexSet<Event, FxBuildHasher>,
     /// By the rank of a block, and the index in it.
     pending: BTreeMap<(u32, u32), Vec<State>>,
     /// What has passed each point that control can come back to.
-    seen: FxHashMap<(u32, u32), Vec<State>>,
+    seen: FxHashMap<(u32, u32), Seen>,
     keeps_registers: bool,
 }
 
@@ -57,6 +66,8 @@ impl<'e, 'p> Run<'e, 'p> {
     pub fn new(effects: &'e mut Effects<'p>, context: ContextIndex) -> Self {
         let (instance, duty) = (effects.keys[context].instance, effects.keys[context].duty);
         let function = effects.function_of(context);
+        let (liveness, is_specialised) =
+            (effects.liveness(instance), !effects.keys[context].start.registers.is_empty());
         let regions = &effects.survey.regions;
         let outline = regions.outline(instance);
         let sets_jump = |(_, call): &(Site, &Call)| matches!(call.callee, Operand::Function(callee) if regions.models.of(callee) == Some(crate::models::Model::SetJump));
@@ -66,19 +77,18 @@ impl<'e, 'p> Run<'e, 'p> {
             duty,
             outline,
             flow: effects.survey.flow(instance).clone(),
-            liveness: effects.liveness[function]
-                .get_or_insert_with(|| Rc::new(Liveness::new(outline.body)))
-                .clone(),
+            liveness,
             is_small: regions.is_small,
             is_tracked: effects.tracked[function]
-                || effects.footprints.distance(instance) <= TRACKED_DISTANCE,
+                || is_specialised
+                || effects.footprints.distance(instance) == 0,
             needs_tracking: false,
             is_ending: false,
             site: Site { function, block: ENTRY, index: 0 },
             strays: SmallSet::default(),
             exits: Vec::new(),
             next_symbol: effects.summaries[context].next_symbol,
-            shared_reads: FxHashMap::default(),
+            unheld: SmallSet::default(),
             events: IndexSet::default(),
             pending: BTreeMap::new(),
             seen: FxHashMap::default(),
@@ -127,8 +137,8 @@ impl<'e, 'p> Run<'e, 'p> {
     fn run_block(&mut self, block: BlockId, first: u32, mut states: Vec<State>) {
         let code = &self.outline.body.blocks[block];
         let cost = (states.len() * (code.instructions.len() + 1)) as u64;
-        self.effects.steps_left = self.effects.steps_left.saturating_sub(cost);
-        if self.effects.steps_left == 0 {
+        self.effects.steps += cost;
+        if self.effects.steps > self.effects.most_steps {
             if !self.effects.unanalysed.iter().any(|known| known.reason == OUT_OF_BUDGET) {
                 self.give_up(OUT_OF_BUDGET.into());
             }
@@ -158,6 +168,13 @@ impl<'e, 'p> Run<'e, 'p> {
 
     fn branch(&mut self, terminator: &Terminator, mut state: State) {
         match terminator {
+            Terminator::Branch { .. } | Terminator::Switch { .. } if !self.is_tracked => {
+                let constants = &self.effects.survey.regions.instances[self.instance].constants;
+                let mut targets = self.outline.successors(self.site.block, constants);
+                targets.sort_unstable();
+                targets.dedup();
+                targets.into_iter().for_each(|target| self.go(state.clone(), target));
+            }
             Terminator::Branch { test, then, otherwise } => {
                 let condition = self.condition(&mut state, *test);
                 self.go_if(state.clone(), &[condition], *then);
@@ -225,7 +242,7 @@ impl<'e, 'p> Run<'e, 'p> {
         state.last_test = Some(condition);
         self.settle_ranges(state, Some(condition));
         self.drop_excluded_claims(state);
-        self.doubt_claims(state, condition);
+
         true
     }
 
@@ -251,6 +268,10 @@ impl<'e, 'p> Run<'e, 'p> {
 
     pub fn resume(&mut self, mut state: State, block: BlockId, index: u32) {
         state.tidy(&mut self.effects.terms);
+        if !self.is_small {
+            state.facts.0.drain(..state.facts.0.len().saturating_sub(2 * REMEMBERED));
+            state.bindings.drain(..state.bindings.len().saturating_sub(REMEMBERED));
+        }
         self.pending.entry((self.flow.rank[block.index()], index)).or_default().push(state);
     }
 
@@ -288,11 +309,15 @@ impl<'e, 'p> Run<'e, 'p> {
             return states;
         }
         let size = usize::from(!self.is_small);
-        let limit = if self.is_tracked { DISTINCT_PATHS[size] } else { 1 };
+        let takes_locks = self.is_small
+            || self.effects.tracked[self.site.function]
+            || self.effects.footprints.distance(self.instance) == 0;
+        let takes_locks = takes_locks && !self.effects.is_frugal();
+        let limit = if takes_locks { DISTINCT_PATHS[size] } else { 1 };
         if states.len() <= limit {
             return self.merged_by(states, |_, a, b| a == b);
         }
-        if self.is_tracked && states.len() <= 8 * limit {
+        if takes_locks && states.len() <= 8 * limit {
             states = self.merged_by(states, |run, a, b| {
                 a.registers == b.registers
                     && a.claims == b.claims
@@ -314,9 +339,29 @@ impl<'e, 'p> Run<'e, 'p> {
     }
 
     /// Adds a state to those that a point has had; returns what is new about it, if anything is.
-    pub fn absorb(&mut self, seen: &mut Vec<State>, state: State, widens: bool) -> Option<State> {
+    pub fn absorb(&mut self, seen: &mut Seen, mut state: State, widens: bool) -> Option<State> {
+        let is_crude = seen.changes > CHANGES[usize::from(!self.is_small)];
+        if is_crude {
+            let mut all = std::mem::take(&mut seen.states);
+            all.iter_mut()
+                .chain([&mut state])
+                .for_each(|state| state.keep_only_counters(&mut self.effects.terms));
+            seen.states = self.merged_by(all, |_, a, b| a.cleanups == b.cleanups);
+        }
+        let new = self.add_to(&mut seen.states, state, widens || is_crude, is_crude);
+        seen.changes += u32::from(new.is_some());
+        new
+    }
+
+    fn add_to(
+        &mut self,
+        seen: &mut Vec<State>,
+        state: State,
+        widens: bool,
+        is_crude: bool,
+    ) -> Option<State> {
         let terms = &self.effects.terms;
-        let limit = DISTINCT_SHAPES[usize::from(!self.is_small)];
+        let limit = if is_crude { 0 } else { DISTINCT_SHAPES[usize::from(!self.is_small)] };
         let peers = || {
             (0..seen.len()).filter(|old| {
                 seen[*old].rounds == state.rounds && seen[*old].cleanups == state.cleanups
@@ -356,13 +401,16 @@ impl<'e, 'p> Run<'e, 'p> {
     }
 
     fn store_summary(mut self) {
+        self.settle_doubts();
         let (exits, grew) = self.summarised_exits();
         let summary = &mut self.effects.summaries[self.context];
         summary.events = self.events.into_iter().collect();
         summary.exits = Rc::new(exits);
         summary.next_symbol = self.next_symbol;
+        summary.growths += u32::from(grew);
+        summary.unheld = self.unheld;
         if summary.strays.absorb(&self.strays) | grew {
-            self.effects.stale.extend(summary.callers.iter());
+            summary.callers.clone().iter().for_each(|caller| self.effects.mark_stale(*caller));
         }
     }
 

@@ -33,6 +33,8 @@ pub struct Claim {
     pub locks: LockSetId,
     pub mode: Mode,
     pub is_child: bool,
+    /// Taken by a caller.
+    pub is_handed: bool,
     /// The lock's address or the thread's handle. Without one, the counts are for all of `locks`.
     pub term: TermId,
     pub least: u8,
@@ -41,6 +43,8 @@ pub struct Claim {
     pub guard: Option<Condition>,
     pub trace: TraceId,
     pub guess: Option<Guess>,
+    /// How many functions in a row have returned with it on some paths only.
+    pub strain: u8,
 }
 
 impl Claim {
@@ -56,7 +60,7 @@ impl Claim {
             self.most = Counter::PlusInfinity;
         }
         self.guard = self.guard.filter(|_| self.guard == other.guard);
-        self.guess = self.guess.and(other.guess);
+        self.guess = self.guess.filter(|_| other.guess.is_some());
     }
 }
 
@@ -136,11 +140,18 @@ impl State {
 
     pub fn claim(&mut self, new: Claim) {
         let kind = |claim: &Claim| (claim.locks, claim.mode);
-        match self.claims.iter_mut().find(|old| kind(old) == kind(&new) && old.term == new.term) {
+        match self.claims.iter_mut().find(|old| {
+            kind(old) == kind(&new)
+                && old.term == new.term
+                && (old.is_handed == new.is_handed || new.term != UNNAMED)
+        }) {
             Some(old) => old.add(&new),
-            None => {
-                self.claims.insert(self.claims.partition_point(|old| kind(old) <= kind(&new)), new)
-            }
+            None => self.claims.insert(
+                self.claims.partition_point(|old| {
+                    (kind(old), !old.is_handed) <= (kind(&new), !new.is_handed)
+                }),
+                new,
+            ),
         }
     }
 
@@ -148,7 +159,14 @@ impl State {
     pub fn has_shape_of(&self, other: &Self, terms: &Terms) -> bool {
         let shape = |claim: &Claim| {
             (!claim.is_loose()).then(|| {
-                (claim.locks, claim.mode, claim.least, claim.most, terms.has(claim.term, has::EACH))
+                (
+                    claim.locks,
+                    claim.mode,
+                    claim.is_handed,
+                    claim.least,
+                    claim.most,
+                    terms.has(claim.term, has::EACH),
+                )
             })
         };
         (self.shield, &self.cleanups, &self.rounds)
@@ -211,6 +229,13 @@ impl State {
         if changed {
             std::mem::take(&mut self.claims).into_iter().for_each(|claim| self.claim(claim));
         }
+    }
+
+    pub fn keep_only_counters(&mut self, terms: &mut Terms) {
+        (self.registers, self.bindings, self.facts, self.rounds, self.last_test) =
+            Default::default();
+        self.claims.iter_mut().for_each(|claim| claim.guard = None);
+        self.rename_claims(terms, |_, _| UNNAMED);
     }
 
     /// Forgets the values that no register leads to any more.

@@ -12,6 +12,8 @@ use crate::regions::{CallId, InstanceId, RegionId, Role};
 use crate::{LockId, LockKind, Operation};
 use lock2race_ir::*;
 
+/// How many summaries one routine gets for the arguments that its threads start with.
+const KINDS_OF_THREAD: u32 = 16;
 /// Handles are pointers or integers of this size.
 const HANDLE: Type = Type::Int { bytes: 8, signed: false };
 
@@ -75,7 +77,10 @@ impl Run<'_, '_> {
             duty: Duty::Thread,
             start,
         });
-        let context = match key.filter(|key| self.is_affordable(key, 1)) {
+        let (made, running) = self.effects.usage[routine];
+        let context = match key.filter(|key| {
+            made < KINDS_OF_THREAD && running == 0 || self.effects.keys.find(key).is_some()
+        }) {
             Some(key) => self.effects.summarise(key),
             None => self.effects.general(routine, Duty::Thread, shield),
         };

@@ -133,7 +133,10 @@ impl Survey<'_> {
                 .parent
                 .filter(|_| outline.returns_one_of(&outline.copies_of(dest)))
         });
-        let calls: Vec<CallId> = calls.collect();
+        // The calculus gives each creation point its name, whoever the lock is returned to.
+        let is_calculus = matches!(self.regions.call(made).callee,
+            Operand::Function(callee) if self.program.functions[callee].name == "lk_new_lock");
+        let calls: Vec<CallId> = calls.take(if is_calculus { 1 } else { usize::MAX }).collect();
         let named = calls.iter().rev().find_map(|call| self.receiver_of(*call));
         named.unwrap_or_else(|| {
             let function = self.regions.instances[made.instance].function;

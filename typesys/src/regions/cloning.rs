@@ -126,7 +126,16 @@ impl Cloning {
                     }
                     _ => self.returns_new[callee.index()],
                 },
-                _ => false,
+                // An allocator that the program lets its user replace: sizes in, `void *` out.
+                pointer => {
+                    outline.type_of(pointer).and_then(|ty| types.pointee(ty)).is_some_and(|ty| {
+                        let is_size = |ty: &TypeId| matches!(types[*ty], Type::Int { .. });
+                        matches!(&types[ty], Type::Function { result, parameters: Some(sizes), .. }
+                        if types.pointee(*result).is_some_and(|to| types[to] == Type::Void)
+                            && !sizes.is_empty()
+                            && sizes.iter().all(is_size))
+                    })
+                }
             };
             returns_new = returns_new
                 || is_new

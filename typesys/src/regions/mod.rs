@@ -30,7 +30,7 @@ use spots::{ShapeId, Shift, SpotId, Spots};
 define_index_type! { pub struct InstanceId = u32; }
 
 /// Programs up to this many instructions get the most precise treatment everywhere.
-const SMALL_PROGRAM: u64 = 12_000;
+const SMALL_PROGRAM: u64 = 5_000;
 
 /// A function with region variables of its own.
 pub struct Instance {
@@ -312,6 +312,7 @@ impl<'p> Regions<'p> {
         else {
             return false;
         };
+        if outline.calls.iter().any(|(_, call)| matches!(call.callee, Operand::Function(callee) if self.allocates(callee) && callee != function && !self.cloning.is_recursive(callee) && !self.allocates_privately(callee))) { return false; }
         let is_address = |operand: &Operand| {
             outline.type_of(*operand).is_some_and(|ty| self.program.types.pointee(ty).is_some())
         };

@@ -4,6 +4,7 @@ use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
 use super::spots::{ANYWHERE, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule};
 use crate::Options;
+use crate::models::is_standard_header;
 use lock2race_ir::*;
 
 /// How many pointers deep unknown code is taken to look for functions.
@@ -101,6 +102,9 @@ impl Regions<'_> {
         let result_type = call.dest.map(|dest| outline.body.locals[dest].ty);
         // A pointer of unknown origin is more often one of the program's own functions.
         let exposure = function.map(|_| id);
+        let is_standard = function.is_some_and(|function| {
+            is_system && is_standard_header(&self.program.files[function.location.file])
+        });
         for operand in &call.arguments {
             let Some(node) = self.operand_node(id.instance, *operand) else { continue };
             let Some(ty) = outline.type_of(*operand) else {
@@ -112,7 +116,13 @@ impl Regions<'_> {
             match target.map(|target| (target, &types[target])) {
                 None if is_system => {}
                 None | Some((_, Type::Void | Type::Function { .. })) => {
-                    if exposure.is_some() || self.is_small {
+                    // Data pointers of a large program pick up functions that they never point to.
+                    let is_code = matches!(outline.origin(*operand), Operand::Function(_))
+                        || [*operand, outline.origin(*operand)]
+                            .iter()
+                            .filter_map(|it| types.pointee(outline.type_of(*it)?))
+                            .any(|ty| matches!(types[ty], Type::Function { .. }));
+                    if is_code && exposure.is_some() || self.is_small && (is_code || !is_standard) {
                         self.require(node, Rule::Expose(Some(id)));
                     }
                     self.graph.include(node, ESCAPE);
@@ -188,8 +198,11 @@ impl Regions<'_> {
             if is_code || depth > 1 && types.is_aggregate(target) {
                 let (shape, dest) = (self.leaf_shape(leaf), self.graph.node(Filter::Anything));
                 self.require(address, Rule::Load { shape, dest });
-                self.require(dest, Rule::Expose(call));
-                self.expose_members(call, dest, target, depth - 1);
+                if is_code {
+                    self.require(dest, Rule::Expose(call));
+                } else {
+                    self.expose_members(call, dest, target, depth - 1);
+                }
             }
         }
     }

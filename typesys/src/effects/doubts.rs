@@ -1,0 +1,137 @@
+//! Locks that seem to stay held only because the conditions around them were lost.
+
+use super::Way;
+use super::calls::WRAPPER_SIZE;
+use super::events::{Action, Event, Guess, Trace, TraceId};
+use super::run::Run;
+use super::state::{Claim, State};
+use crate::locks::LockSetId;
+use crate::small_set::SmallSet;
+
+/// How many functions in a row may return a lock on some paths only: within budget, and past it.
+const TOLERATED_STRAIN: [u8; 2] = [3, 1];
+
+impl Run<'_, '_> {
+    pub fn settle_doubts(&mut self) {
+        let muddled = self.mark_muddled_locks();
+        if self.is_small {
+            return;
+        }
+        self.drop_hopeless_strays();
+        let own = self
+            .exits
+            .iter()
+            .flat_map(|exit| &exit.1.claims)
+            .filter(|claim| self.is_taken_here(claim));
+        let doubted: SmallSet<LockSetId> =
+            own.map(|claim| claim.locks).chain(muddled.iter().copied()).collect();
+        for set in doubted.iter() {
+            self.weigh(
+                *set,
+                muddled.iter().any(|other| self.effects.locks.sets_overlap(*other, *set)),
+            );
+        }
+    }
+
+    /// Once a lock has been abandoned, its releases no longer match its acquisitions. Following
+    /// them further up would cost every caller a summary, so they are abandoned too.
+    fn drop_hopeless_strays(&mut self) {
+        let table = &self.effects.locks;
+        let is_taken_again = |stray: LockSetId| {
+            self.exits.iter().flat_map(|exit| &exit.1.claims).any(|claim| {
+                self.is_taken_here(claim)
+                    && claim.guess.is_none()
+                    && table.sets_overlap(claim.locks, stray)
+            })
+        };
+        let is_far =
+            self.outline.size > WRAPPER_SIZE && self.effects.footprints.distance(self.instance) > 2;
+        let hopeless = self.strays.iter().copied().filter(|stray| {
+            is_far
+                && table.members(*stray).iter().any(|lock| self.effects.is_abandoned(*lock))
+                && !is_taken_again(*stray)
+        });
+        for locks in hopeless.collect::<Vec<_>>() {
+            self.strays.retain(|stray| stray != locks);
+            self.unheld.retain(|stray| stray != locks);
+            let mut state = State::default();
+            self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
+            state.claims[0].guess = Some(Guess::LostCondition);
+            self.record(&state, Action::Abandon);
+        }
+    }
+
+    fn is_taken_here(&self, claim: &Claim) -> bool {
+        !claim.is_child && !claim.is_handed
+    }
+
+    /// A function that takes a lock, and also releases it where it is not held, has paths that
+    /// cannot happen. Others of them may keep the lock for too long.
+    fn mark_muddled_locks(&mut self) -> SmallSet<LockSetId> {
+        let mut muddled = SmallSet::default();
+        if self.unheld.is_empty() {
+            return muddled;
+        }
+        let super::Effects { locks, moments, traces, .. } = self.effects;
+        let mut doubt = |set: LockSetId, trace: TraceId, guess: &mut Option<Guess>| {
+            let is_own = !matches!(traces[trace], Trace::Handed(_));
+            for unheld in
+                self.unheld.iter().filter(|unheld| is_own && locks.sets_overlap(**unheld, set))
+            {
+                *guess = guess.or(Some(Guess::LostCondition));
+                muddled.insert(*unheld);
+            }
+        };
+        let claims = self.exits.iter_mut().flat_map(|exit| &mut exit.1.claims);
+        claims.for_each(|claim| doubt(claim.locks, claim.trace, &mut claim.guess));
+        for event in std::mem::take(&mut self.events) {
+            let mut moment = moments[event.moment].clone();
+            moment.holds.iter_mut().for_each(|hold| doubt(hold.locks, hold.trace, &mut hold.guess));
+            self.events.insert(Event { moment: moments.intern(moment), ..event });
+        }
+        self.unheld.retain(|set| !muddled.has(set));
+        muddled
+    }
+
+    /// Reports a lock that only some returns hold, and goes on as if none did. The finding stands
+    /// for whatever else keeping it could lead to, and spares all callers the doubt.
+    fn weigh(&mut self, set: LockSetId, is_muddled: bool) {
+        let mut exits = std::mem::take(&mut self.exits);
+        let table = &self.effects.locks;
+        let is_doubted =
+            |claim: &Claim| self.is_taken_here(claim) && table.sets_overlap(claim.locks, set);
+        let is_kept =
+            |state: &State| state.claims.iter().any(|claim| is_doubted(claim) && claim.least > 0);
+        let mut abandoned = Vec::new();
+        if exits.iter().any(|(way, state)| *way == Way::Return && !is_kept(state)) {
+            let strain = u8::from(
+                self.outline.size > WRAPPER_SIZE
+                    || self.effects.footprints.distance(self.instance) > 2,
+            );
+            let tolerated = TOLERATED_STRAIN[usize::from(self.effects.is_frugal())];
+            for (_, state) in exits.iter_mut().filter(|exit| is_muddled || exit.0 == Way::Return) {
+                state.claims.retain_mut(|claim| {
+                    let is_doubted = is_doubted(claim) && (is_muddled || claim.locks == set);
+                    claim.strain += if is_doubted { strain } else { 0 };
+                    let goes = is_doubted && (is_muddled || claim.strain > tolerated);
+                    abandoned.extend(
+                        goes.then_some(Claim { guess: Some(Guess::LostCondition), ..*claim }),
+                    );
+                    !goes
+                });
+            }
+            if is_muddled {
+                self.strays.retain(|stray| !table.sets_overlap(stray, set));
+                self.effects.prefers_own_locks = true;
+            }
+        }
+        self.exits = exits;
+        for claim in abandoned {
+            self.effects.abandoned.absorb(self.effects.locks.members(claim.locks));
+            if let Trace::At(site) | Trace::Within(site, _) = self.effects.traces[claim.trace] {
+                self.site = site;
+            }
+            self.record(&State { claims: vec![claim], ..State::default() }, Action::Abandon);
+        }
+    }
+}
