@@ -89,7 +89,7 @@ class Bench:
             [self.tool, "avoid", *arguments], stdout=subprocess.PIPE, check=False
         )
         print(run.stdout.decode(), end="", flush=True)
-        if not run.stdout.startswith(b"Avoided:"):
+        if not run.stdout.startswith(b"Avoided"):
             raise SystemExit("`avoid` guarded nothing, so there is nothing to measure")
 
     def build_both(self, name: str, libraries: list[str]) -> tuple[Path, Path]:

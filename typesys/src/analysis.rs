@@ -202,6 +202,8 @@ pub struct EffectAt {
     pub primitive: Option<FunctionId>,
     /// The region of the operation's argument.
     pub region: Vec<LockId>,
+    /// In a context, how many of the region's locks may be held at once.
+    pub region_holds: Counter,
     /// The counters just before it.
     pub held: Vec<(LockId, Counter)>,
 }

@@ -20,10 +20,14 @@ pub fn export(effects: &Effects, reach: &Reach, analysis: &mut Analysis) {
         calls.dedup();
         let notes = events.iter().filter_map(|event| {
             let Action::Note { operation, primitive, locks } = &event.action else { return None };
-            let region =
+            let region: Vec<LockId> =
                 locks.iter().flat_map(|set| effects.locks.members(*set).iter().copied()).collect();
             let mut held = BTreeMap::new();
+            let mut region_holds = Counter::ZERO;
             for hold in &effects.moments[event.moment].holds {
+                if effects.locks.members(hold.locks).iter().any(|lock| region.contains(lock)) {
+                    region_holds = region_holds.plus(hold.most.join(Counter::ZERO));
+                }
                 for lock in effects.locks.members(hold.locks).iter() {
                     held.entry(*lock)
                         .and_modify(|count: &mut Counter| *count = count.plus(hold.most))
@@ -35,6 +39,7 @@ pub fn export(effects: &Effects, reach: &Reach, analysis: &mut Analysis) {
                 operation,
                 primitive: *primitive,
                 region,
+                region_holds,
                 held: held.into_iter().collect(),
             })
         });

@@ -70,10 +70,8 @@ pub fn kept_at(context: &Context, site: Site) -> impl Iterator<Item = LockId> {
 
 /// What a context holds while it waits. A condition wait gives up exactly one hold.
 fn held_across(effect: &EffectAt) -> impl Iterator<Item = LockId> {
-    let is_mutex = |lock| effect.operation.ends_with("wait") && effect.region.contains(&lock);
-    let mutexes = effect.held.iter().filter(|(lock, count)| count.may_be_held() && is_mutex(*lock));
-    let is_single = mutexes.map(|(_, count)| *count).eq([Counter::ONE]);
-    held(effect).filter(move |&lock| !(is_single && is_mutex(lock)))
+    let frees_all = effect.operation.ends_with("wait") && effect.region_holds == Counter::ONE;
+    held(effect).filter(move |lock| !(frees_all && effect.region.contains(lock)))
 }
 
 /// Whether control can come back to `site` without passing an operation where `lock` is not held.
