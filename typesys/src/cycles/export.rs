@@ -5,12 +5,8 @@ use super::steps::Steps;
 use super::witness::RawCycle;
 use crate::effects::events::Action;
 use crate::*;
+use lock2race_ir::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// The most places that are listed for a cycle beside its witness.
-const OTHER_POINTS: usize = 64;
-/// Places that agree in this many innermost calls are listed once.
-const TELLING_FRAMES: usize = 3;
 
 pub struct Export<'a, 'p> {
     stacks: Stacks<'a, 'p>,
@@ -76,20 +72,14 @@ impl<'a, 'p> Export<'a, 'p> {
         };
         let witness: Vec<PointId> =
             (0..steps.len()).filter_map(|position| points_of(position).next()).collect();
-        let place = |id: &PointId| {
-            let point = &analysis.points[*id];
-            let inner =
-                |stack: &[lock2race_ir::Site]| stack[..stack.len().min(TELLING_FRAMES)].to_vec();
-            (point.step, inner(&point.holds_at), inner(&point.wants_at))
-        };
+        // A baseline would let a place that is left out pass as known, so all are listed.
+        let place = |id: &PointId| own_calls(&analysis.points[*id]);
         let mut listed: FxHashSet<_> = witness.iter().map(place).collect();
-        let is_listed = raw.refuted.is_none() && !raw.whole_component;
-        let mut other_points = Vec::new();
-        for position in (0..steps.len()).filter(|_| is_listed) {
-            other_points.extend(
-                points_of(position).filter(|point| listed.insert(place(point))).take(OTHER_POINTS),
-            );
-        }
+        let other_points = (0..steps.len())
+            .filter(|_| raw.refuted.is_none())
+            .flat_map(points_of)
+            .filter(|point| listed.insert(place(point)))
+            .collect();
         let first = &analysis.steps[steps[0]];
         let named: Vec<LockId> = match raw.kind {
             CycleKind::Relock | CycleKind::Leak | CycleKind::DeclaredOrder => {
@@ -138,4 +128,12 @@ impl<'a, 'p> Export<'a, 'p> {
             analysis.activations.push(Activation { function, calls, is_root: all[id].is_root });
         }
     }
+}
+
+/// A point without the callers that its two stacks share, which do not make it another place.
+fn own_calls(point: &Point) -> (StepId, &[Site], &[Site]) {
+    let (held, wanted) = (&point.holds_at, &point.wants_at);
+    let shared = held.iter().rev().zip(wanted.iter().rev()).take_while(|(a, b)| a == b).count();
+    let shared = shared.min(held.len().min(wanted.len()).saturating_sub(1));
+    (point.step, &held[..held.len() - shared], &wanted[..wanted.len() - shared])
 }

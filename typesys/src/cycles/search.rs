@@ -272,8 +272,7 @@ impl Search<'_, '_, '_, '_> {
 
     fn whole(&self, members: &[usize]) -> RawCycle {
         let steps = members.iter().map(|edge| self.edges[*edge].step).collect();
-        let mut cycle = RawCycle::standing(CycleKind::Order, self.judge.steps, steps);
-        cycle.groups.iter_mut().for_each(|groups| groups.truncate(1));
+        let cycle = RawCycle::standing(CycleKind::Order, self.judge.steps, steps);
         RawCycle { guess: Some(Guess::Budget), whole_component: true, ..cycle }
     }
 }
