@@ -94,3 +94,21 @@ fn a_missing_or_failing_solver_refutes_nothing() {
     let run = with_path(format!("{folder}:{}", std::env::var("PATH").unwrap())).exits(1);
     assert_has(&run.stderr, &["z3 failed"]);
 }
+
+#[test]
+fn a_build_of_two_variants_is_two_programs_each_with_its_own_files() {
+    let library = threads(&[INVERSION[0], "two: if (DEBUG) { both(b, a); }"]);
+    let project = Project::with(&[
+        ("work.c", &library.replace("int main", "int work")),
+        ("main.c", "int work(void); int main(void) { return work(); }"),
+    ]);
+    let entries =
+        [("main.c", 0), ("work.c", 0), ("main.c", 1), ("work.c", 1)].map(|(file, debug)| {
+            let command = format!("cc -DDEBUG={debug} -c {file}");
+            serde_json::json!({ "directory": ".", "file": file, "command": command })
+        });
+    project.write("compile_commands.json", serde_json::json!(entries).to_string());
+    let report = project.check(&["-p", "."]);
+    assert_eq!(report["verdict"], "deadlock");
+    assert_eq!(report["stats"]["files"], 4);
+}

@@ -2,13 +2,14 @@
 //! units that define what it needs, as a linker takes them from an archive.
 
 use crate::unit::{Strength, Unit};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
 use std::path::PathBuf;
 
 /// The units' symbols, numbered.
-struct Index {
+struct Index<'a> {
     paths: Vec<PathBuf>,
+    flags: Vec<FxHashSet<&'a String>>,
     symbols: Vec<Vec<(usize, Strength)>>,
     /// For each symbol, the units without a `main` that define it.
     definitions: Vec<Vec<(usize, Strength)>>,
@@ -49,8 +50,8 @@ pub fn programs(units: &[Unit], loose: bool) -> Vec<Vec<usize>> {
     programs
 }
 
-impl Index {
-    fn new(units: &[Unit], mains: &[usize]) -> Self {
+impl<'a> Index<'a> {
+    fn new(units: &'a [Unit], mains: &[usize]) -> Self {
         let (mut numbers, mut definitions, mut symbols) =
             (FxHashMap::default(), Vec::new(), Vec::new());
         for (index, unit) in units.iter().enumerate() {
@@ -67,13 +68,16 @@ impl Index {
             });
             symbols.push(numbered.collect());
         }
-        Self { paths: units.iter().map(|unit| unit.command.path()).collect(), symbols, definitions }
+        let paths = units.iter().map(|unit| unit.command.path()).collect();
+        let flags = units.iter().map(|unit| unit.command.flags.iter().collect()).collect();
+        Self { paths, flags, symbols, definitions }
     }
 
     /// `roots` and all they need. Among rival definitions the strongest wins, then the nearest
-    /// to the first root; a symbol with rivals waits, since the others often settle it.
+    /// to the first root, then the one compiled most like it, as a file that is built for release
+    /// and for debugging is. A symbol with rivals waits, since the others often settle it.
     fn closure(&self, roots: Vec<usize>) -> Vec<usize> {
-        let home = &self.paths[roots[0]];
+        let (home, home_flags) = (&self.paths[roots[0]], &self.flags[roots[0]]);
         let mut included = vec![false; self.symbols.len()];
         let mut strengths = vec![Strength::Undefined; self.definitions.len()];
         let (mut pending, mut members) = (roots, Vec::new());
@@ -97,7 +101,8 @@ impl Index {
             let Some(symbol) = plain.pop().or_else(|| contested.pop()) else { return members };
             let nearness = |unit: usize| {
                 let pairs = home.components().zip(self.paths[unit].components());
-                pairs.take_while(|(a, b)| a == b).count()
+                let other_flags = home_flags.symmetric_difference(&self.flags[unit]).count();
+                (pairs.take_while(|(a, b)| a == b).count(), Reverse(other_flags))
             };
             let better = self.definitions[symbol].iter().filter(|it| it.1 > strengths[symbol]);
             let best =
