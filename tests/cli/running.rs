@@ -100,7 +100,7 @@ fn a_build_of_two_variants_is_two_programs_each_with_its_own_files() {
     let library = threads(&[INVERSION[0], "two: if (DEBUG) { both(b, a); }"]);
     let project = Project::with(&[
         ("work.c", &library.replace("int main", "int work")),
-        ("main.c", "int work(void); int main(void) { return work(); }"),
+        ("main.c", "int work(void); int main(void) { return work() + DEBUG; }"),
     ]);
     let entries =
         [("main.c", 0), ("work.c", 0), ("main.c", 1), ("work.c", 1)].map(|(file, debug)| {
