@@ -134,28 +134,27 @@ impl Expansion<'_, '_> {
             self.enter_from_outside(&mut work, *context, FIRST, Ambient::default());
         }
         for entry in &self.effects.entries {
-            let left = self
-                .graph
-                .left_held
-                .iter()
-                .filter(|held| held.2 != *entry && !self.effects.locks[held.0].private);
-            let is_released = |lock: LockId| self.effects.releases_lock(*entry, lock);
-            let holds = left
-                .map(|held| (held.0, held.1, Some(Guess::ClientHolds)))
-                .filter(|held| self.matters(held.0, *entry));
-            let ambient = Ambient {
-                holds: holds
-                    .filter(|held| !is_released(held.0) || self.wants_another(held.0, *entry))
-                    .collect(),
-                ..Ambient::default()
-            };
-            self.enter_from_outside(&mut work, *entry, OUTSIDE, ambient);
+            self.enter_from_outside(&mut work, *entry, OUTSIDE, self.held_by_clients(*entry));
         }
         while let Some(id) = work.queue.pop_front() {
             work.found.all[id].is_queued = false;
             self.expand(&mut work, id);
         }
         work.found
+    }
+
+    /// What other entries return holding. The entry that releases a lock does not wait for it.
+    fn held_by_clients(&self, entry: ContextIndex) -> Ambient {
+        let left = self.graph.left_held.iter().filter(|held| {
+            held.2 != entry && !self.effects.locks[held.0].private && self.matters(held.0, entry)
+        });
+        let left = left.filter(|held| {
+            !self.effects.releases_lock(entry, held.0) || self.wants_another(held.0, entry)
+        });
+        Ambient {
+            holds: left.map(|held| (held.0, held.1, Some(Guess::ClientHolds))).collect(),
+            ..Ambient::default()
+        }
     }
 
     fn matters(&self, held: LockId, context: ContextIndex) -> bool {
@@ -216,7 +215,7 @@ impl Expansion<'_, '_> {
                     } else {
                         copies
                     };
-                    let child = if here.in_handler {
+                    let child = if here.in_handler || effects.unordered.has(handle) {
                         OUTSIDE
                     } else {
                         work.found.threads.start(thread, handle, &here.children, running)
@@ -240,7 +239,12 @@ impl Expansion<'_, '_> {
                     )
                 }
                 Action::Spawn { context: callback, thread: None } => {
-                    self.enter_from_outside(work, callback, OUTSIDE, Ambient::default());
+                    self.enter_from_outside(
+                        work,
+                        callback,
+                        OUTSIDE,
+                        self.held_by_clients(callback),
+                    );
                     None
                 }
                 _ => {

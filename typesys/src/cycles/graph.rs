@@ -3,7 +3,7 @@
 use super::signals::Signals;
 use crate::components::Components;
 use crate::effects::events::Action;
-use crate::effects::{ContextIndex, Effects};
+use crate::effects::{ContextIndex, Duty, Effects};
 use crate::locks::Kinds;
 use crate::models::Mode;
 use crate::{LockId, LockKind};
@@ -74,6 +74,8 @@ pub struct LockGraph {
     pub suspects: Rows,
     /// Locks whose every acquisition matters, whatever else is held.
     pub watched: FixedBitSet,
+    /// The locks that an entry returns holding, and that no entry releases.
+    pub never_released: FixedBitSet,
     /// What clients may hold when they call an entry, and the entry that left it held.
     pub left_held: Vec<(LockId, Mode, ContextIndex, crate::effects::events::TraceId)>,
 }
@@ -132,7 +134,13 @@ impl LockGraph {
     }
 
     fn add_clients(&mut self, effects: &Effects, reach: &Reach) {
-        for entry in &effects.entries {
+        let entries: Vec<ContextIndex> = reach
+            .contexts
+            .iter()
+            .copied()
+            .filter(|context| effects.keys[*context].duty == Duty::Entry)
+            .collect();
+        for entry in &entries {
             for (locks, mode, trace) in effects.held_at_return(*entry) {
                 for lock in effects.locks.members(locks).iter() {
                     if !self
@@ -146,7 +154,14 @@ impl LockGraph {
             }
         }
         let mut wanted = FixedBitSet::new();
-        effects.entries.iter().for_each(|entry| wanted.union_with(&reach.wants[entry.index()]));
+        for held in self
+            .left_held
+            .iter()
+            .filter(|held| !entries.iter().any(|entry| effects.releases_lock(*entry, held.0)))
+        {
+            self.never_released.grow_and_insert(held.0.index());
+        }
+        entries.iter().for_each(|entry| wanted.union_with(&reach.wants[entry.index()]));
         self.left_held.iter().for_each(|held| self.edges[held.0].union_with(&wanted));
     }
 
@@ -186,7 +201,10 @@ impl LockGraph {
         let read_twice = locks.entries.indices().filter(|lock| {
             locks[*lock].kinds.has(Kinds::PREFERS_WRITERS) && !self.suspects[*lock].is_clear()
         });
-        let watched: Vec<LockId> = leaked.chain(read_twice).collect();
+        let watched: Vec<LockId> = leaked
+            .chain(read_twice)
+            .chain(self.never_released.ones().map(LockId::from_usize))
+            .collect();
         self.watched.extend(
             watched.iter().flat_map(|lock| locks.overlapping(*lock)).map(|lock| lock.index()),
         );

@@ -80,8 +80,10 @@ pub fn find(effects: &Effects, reach: &Reach, options: &Options, analysis: &mut 
 
 /// Whether a summary starts a thread or ends one.
 pub fn shapes_threads(effects: &Effects, context: crate::effects::ContextIndex) -> bool {
-    effects.summaries[context]
-        .events
-        .iter()
-        .any(|event| matches!(event.action, Action::Spawn { .. } | Action::End | Action::Abandon))
+    effects.summaries[context].events.iter().any(|event| {
+        matches!(
+            event.action,
+            Action::Spawn { .. } | Action::End | Action::Abandon | Action::HandOut
+        )
+    })
 }

@@ -241,6 +241,10 @@ impl Search<'_, '_, '_, '_> {
                 edges.iter().map(|edge| self.edges[*edge].step).collect(),
                 is_ordered,
             );
+            let is_vague = |edge: &usize| self.locks[self.edges[*edge].holds.0].many;
+            if kind == CycleKind::Wait && edges.iter().any(is_vague) {
+                cycle.guess = cycle.guess.or(Some(Guess::SameObject));
+            }
             if kind == CycleKind::Wait && edges.len() > 2 {
                 cycle.guess = cycle.guess.or(Some(Guess::LongWait));
             }

@@ -101,7 +101,7 @@ impl Collector<'_, '_, '_> {
                 let moment = &effects.moments[event.moment];
                 let want = match &event.action {
                     Action::Want(want) => Some(want),
-                    Action::End | Action::Abandon => None,
+                    Action::End | Action::Abandon | Action::HandOut => None,
                     _ => continue,
                 };
                 if are_contradictory(effects, &activation.ambient.guards, &moment.guards) {
@@ -122,11 +122,22 @@ impl Collector<'_, '_, '_> {
                         );
                         self.steps_at(&activation.ambient, want, &holdings)
                     }
+                    None if event.action == Action::HandOut => {
+                        holdings.retain(|(held, ..)| {
+                            self.graph.never_released.contains(held.0.index())
+                        });
+                        holdings
+                            .iter_mut()
+                            .for_each(|(held, ..)| held.2 = held.2.or(Some(Guess::ClientHolds)));
+                        self.leaks(&holdings, true)
+                    }
                     None => self.leaks(&holdings, event.action == Action::Abandon),
                 };
                 let mut here = (!found.is_empty()).then(|| activation.ambient.at(effects, moment));
                 // The thread goes on with an abandoned lock, so any later point of it counts.
-                here.iter_mut().for_each(|here| here.in_handler |= event.action == Action::Abandon);
+                here.iter_mut().for_each(|here| {
+                    here.in_handler |= matches!(event.action, Action::Abandon | Action::HandOut)
+                });
                 for ((key, source, guess), here) in found.into_iter().zip(here.iter().cycle()) {
                     let situation = self.situations.add(activation.thread, here, key.holds());
                     let points =
@@ -200,7 +211,7 @@ impl Collector<'_, '_, '_> {
             let wants = (wanted, want.mode);
             let is_vague_join =
                 want.operation == Operation::Join && !want.is_own_child && candidates.len() > 1;
-            let doubt = self.unknown(wanted).or(is_vague_join.then_some(Guess::UncertainJoin));
+            let doubt = self.unknown(wanted).or(is_vague_join.then_some(Guess::UncertainHandle));
             if self.graph.watched.contains(wanted.index()) {
                 found.push((StepKey::Waits(wants), Source::Nobody, doubt));
             }
@@ -230,11 +241,17 @@ impl Collector<'_, '_, '_> {
                     };
                     let may_reenter = want.reentrant || locks[wanted].kinds.has(Kinds::RECURSIVE);
                     let is_unseen = matches!(kinship, Kinship::MayBeSame(_))
-                        && (may_reenter || matches!(source, Source::Callers(_)));
+                        && (may_reenter || matches!(source, Source::Callers(_)))
+                        || !self.effects.survey.regions.is_small;
                     let other_instance = (is_unseen
                         && locks[held].kind == LockKind::Mutex
                         && locks.overlap(held, wanted))
                     .then_some(Guess::OtherInstance);
+                    let is_peer = want.operation == Operation::Join
+                        && !want.is_own_child
+                        && locks[held].kind == LockKind::Thread
+                        && !self.effects.survey.regions.is_small;
+                    let guess = guess.or(is_peer.then_some(Guess::UncertainHandle));
                     let (order, tie) = if order == Some(Order::Tied) {
                         (None, Some(Guess::EqualKeys))
                     } else {

@@ -22,6 +22,12 @@ const NESTED_SUMMARIES: [u32; 2] = [4, 1];
 /// Functions up to this size that lock, or call one that does, get a summary for each use.
 pub const WRAPPER_SIZE: u32 = 40;
 
+/// The size up to which a small program runs a function for its result alone.
+const FOLLOWED_SIZE: u32 = 400;
+
+/// A pointer of a large program with more targets than this has probably picked up unrelated ones.
+const RELATED_TARGETS: usize = 8;
+
 /// How much is lost without a summary that is made for one call.
 #[derive(Clone, Copy)]
 enum Need {
@@ -68,7 +74,12 @@ impl Run<'_, '_> {
         if !followed.is_empty() {
             let arguments: Vec<Named> =
                 call.arguments.iter().map(|operand| self.operand(&mut state, *operand)).collect();
-            let guess = self.guess_of(id).filter(|_| followed.len() + skipped.len() > 1);
+            let count = followed.len() + skipped.len();
+            let is_crowded = !self.is_small && count > RELATED_TARGETS;
+            let guess = self
+                .guess_of(id)
+                .filter(|_| count > 1)
+                .or(is_crowded.then_some(Guess::IndirectCall));
             for target in followed {
                 outcomes.extend(match target {
                     Target::Body(callee) => {
@@ -135,7 +146,10 @@ impl Run<'_, '_> {
 
     /// In a small program even a function without an effect is run, for the value that it returns.
     fn is_followed(&self, callee: InstanceId) -> bool {
-        self.is_small || self.effects.footprints.has_effect(callee)
+        let is_cheap = self.is_small
+            && !self.effects.is_frugal()
+            && self.effects.survey.regions.outline(callee).size <= FOLLOWED_SIZE;
+        is_cheap || self.effects.footprints.has_effect(callee)
     }
 
     /// Calls to functions that only write memory and leave, in one way or another.
@@ -191,6 +205,7 @@ impl Run<'_, '_> {
                 (0, 0)
             }
             Need::Slight if self.effects.is_frugal() => (0, 0),
+            _ if self.effects.is_exhausted() => (FEWEST_SUMMARIES[1], nested),
             Need::Slight => (FEWEST_SUMMARIES[size], nested),
             Need::Great => (allowed, nested),
             Need::Vital => (2 * allowed + 8, 2 * nested + 2),
@@ -260,7 +275,9 @@ impl Run<'_, '_> {
                     && !claim.is_child
                     && touched(run, claim)
         };
-        let is_near = !is_wrapper && self.effects.is_near(callee);
+        let is_near = !is_wrapper
+            && self.effects.is_near(callee)
+            && !self.effects.footprints.is_tangled(callee);
         let chosen = match releases || keeps {
             true if !is_wrapper => {
                 self.specialise(callee, state, Some(arguments), Need::Great, related)
@@ -339,8 +356,8 @@ impl Run<'_, '_> {
             && !shield.cancel_disabled
             && (shield.cancel_at_once || does(Deed::Yield));
         match does(Deed::Shield) {
-            true if self.is_small || self.effects.footprints.distance(callee) <= 1 => shield,
-            true => Shield { blocked: 0, ..shield },
+            true if self.is_small || !self.effects.footprints.is_tangled(callee) => shield,
+            true => Shield { blocked: 0, cancel_disabled: false, ..shield },
             false if is_exposed => Shield { blocked: 0, ..shield },
             false => Shield::default(),
         }
@@ -359,7 +376,8 @@ impl Run<'_, '_> {
         if is_new_cycle && expects_return && summary.exits.is_empty() {
             // Most functions leave the locks as they found them. Starting from that saves passes.
             let unwinds = footprints.does(instance, Deed::ExitThread)
-                || shield.is_target && footprints.does(instance, Deed::Yield);
+                || shield.is_target
+                    && (shield.cancel_at_once || footprints.does(instance, Deed::Yield));
             let ways = [
                 footprints.returns(instance).then_some(Way::Return),
                 footprints.does(instance, Deed::Jump).then_some(Way::Jump(RegionId::UNKNOWN)),

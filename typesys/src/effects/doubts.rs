@@ -1,10 +1,11 @@
 //! Locks that seem to stay held only because the conditions around them were lost.
 
-use super::Way;
 use super::calls::WRAPPER_SIZE;
 use super::events::{Action, Event, Guess, Trace, TraceId};
 use super::run::Run;
 use super::state::{Claim, State};
+use super::{Duty, Way};
+use crate::LockKind;
 use crate::locks::LockSetId;
 use crate::small_set::SmallSet;
 
@@ -16,6 +17,9 @@ impl Run<'_, '_> {
         let muddled = self.mark_muddled_locks();
         if self.is_small {
             return;
+        }
+        if self.effects.footprints.is_tangled(self.instance) && self.duty == Duty::Callee {
+            self.untangle();
         }
         self.drop_hopeless_strays();
         let own = self
@@ -33,6 +37,25 @@ impl Run<'_, '_> {
         }
     }
 
+    /// Whatever a function in a tangle leaves behind makes all the others run again. So its
+    /// threads are taken to run at any time, and locks do not outlast a jump out of it.
+    fn untangle(&mut self) {
+        let start = self.effects.keys[self.context].start.shield;
+        self.strays.retain(|stray| self.effects.locks.kind(stray) != LockKind::Thread);
+        let mut abandoned = Vec::new();
+        for (way, state) in &mut self.exits {
+            self.effects.unordered.absorb(&std::mem::take(&mut state.started));
+            state.claims.retain(|claim| claim.is_handed || !claim.is_child);
+            abandoned.extend(
+                state.claims.extract_if(.., |claim| !claim.is_handed && *way != Way::Return),
+            );
+            (state.done, state.shield.blocked) = Default::default();
+            state.shield.cancel_disabled &= start.cancel_disabled;
+            state.shield.cancel_at_once |= start.cancel_at_once;
+        }
+        self.abandon(abandoned);
+    }
+
     /// Once a lock has been abandoned, its releases no longer match its acquisitions. Following
     /// them further up would cost every caller a summary, so they are abandoned too.
     fn drop_hopeless_strays(&mut self) {
@@ -44,8 +67,8 @@ impl Run<'_, '_> {
                     && table.sets_overlap(claim.locks, stray)
             })
         };
-        let is_far =
-            self.outline.size > WRAPPER_SIZE && self.effects.footprints.distance(self.instance) > 2;
+        let is_far = self.outline.size > WRAPPER_SIZE
+            && (self.effects.footprints.distance(self.instance) > 2 || self.effects.is_frugal());
         let hopeless = self.strays.iter().copied().filter(|stray| {
             is_far
                 && table.members(*stray).iter().any(|lock| self.effects.is_abandoned(*lock))
@@ -56,8 +79,7 @@ impl Run<'_, '_> {
             self.unheld.retain(|stray| stray != locks);
             let mut state = State::default();
             self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
-            state.claims[0].guess = Some(Guess::LostCondition);
-            self.record(&state, Action::Abandon);
+            self.abandon(state.claims);
         }
     }
 
@@ -108,15 +130,23 @@ impl Run<'_, '_> {
                 self.outline.size > WRAPPER_SIZE
                     || self.effects.footprints.distance(self.instance) > 2,
             );
-            let tolerated = TOLERATED_STRAIN[usize::from(self.effects.is_frugal())];
+            let tolerated = TOLERATED_STRAIN[usize::from(
+                self.effects.is_frugal() || self.effects.footprints.is_tangled(self.instance),
+            )];
             for (_, state) in exits.iter_mut().filter(|exit| is_muddled || exit.0 == Way::Return) {
                 state.claims.retain_mut(|claim| {
                     let is_doubted = is_doubted(claim) && (is_muddled || claim.locks == set);
                     claim.strain += if is_doubted { strain } else { 0 };
-                    let goes = is_doubted && (is_muddled || claim.strain > tolerated);
-                    abandoned.extend(
-                        goes.then_some(Claim { guess: Some(Guess::LostCondition), ..*claim }),
-                    );
+                    let goes = is_doubted
+                        && (is_muddled
+                            || claim.strain > tolerated
+                            || strain > 0
+                                && table
+                                    .members(claim.locks)
+                                    .iter()
+                                    .all(|lock| self.effects.is_abandoned(*lock))
+                                && self.effects.is_frugal());
+                    abandoned.extend(goes.then_some(*claim));
                     !goes
                 });
             }
@@ -126,7 +156,12 @@ impl Run<'_, '_> {
             }
         }
         self.exits = exits;
-        for claim in abandoned {
+        self.abandon(abandoned);
+    }
+
+    fn abandon(&mut self, claims: Vec<Claim>) {
+        for claim in claims {
+            let claim = Claim { guess: Some(Guess::LostCondition), ..claim };
             self.effects.abandoned.absorb(self.effects.locks.members(claim.locks));
             if let Trace::At(site) | Trace::Within(site, _) = self.effects.traces[claim.trace] {
                 self.site = site;

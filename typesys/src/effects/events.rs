@@ -34,9 +34,10 @@ pub enum Guess {
     MayBeSame,
     LockKind,
     LostCondition,
-    UncertainJoin,
+    UncertainHandle,
     LongWait,
     LaterRound,
+    SameObject,
     CaughtJump,
     OtherInstance,
     EqualKeys,
@@ -59,8 +60,9 @@ impl Guess {
             Self::LostCondition => {
                 "the lock is taken and released under conditions that are not known to agree"
             }
-            Self::UncertainJoin => "the handle may belong to any of several threads",
+            Self::UncertainHandle => "the handle may belong to any of several threads",
             Self::CaughtJump => "a longjmp leaves the critical section, and its handler carries on",
+            Self::SameObject => "both threads mean the lock and the condition of the same objects",
             Self::LaterRound => {
                 "the signal that is waited for comes only in a later round of a loop"
             }
@@ -165,6 +167,8 @@ pub enum Action {
     End,
     /// The function may return with these locks held, though its callers take it that it does not.
     Abandon,
+    /// Returns to code that is not known, with locks held.
+    HandOut,
 
     Access {
         region: RegionId,

@@ -24,6 +24,9 @@ impl Run<'_, '_> {
 
     /// The facts about fixed data, also where this thread knows it by the value that it stored.
     pub fn shared_facts(&mut self, state: &State) -> Vec<Fact> {
+        if state.facts.0.is_empty() && state.bindings.is_empty() {
+            return Vec::new();
+        }
         let stored: Vec<_> =
             state.bindings.iter().filter(|binding| self.is_fixed(binding.0)).collect();
         let mut facts = Vec::new();

@@ -32,6 +32,8 @@ pub struct Interrupts {
     /// The calls whose threads may be cancelled; `None` for all.
     cancelled: Option<Vec<ObjectId>>,
     pub cancels_main: bool,
+    /// Whether some cancellation may be of any of several threads.
+    pub is_vague: bool,
 }
 
 fn bit(signal: Option<i64>) -> Option<u64> {
@@ -58,11 +60,12 @@ impl Interrupts {
                 });
             }
         }
-        let mut cancelled = Some(Vec::new());
+        let (mut cancelled, mut is_vague) = (Some(Vec::new()), false);
         let cancellations = survey.calls_to(|model| model == Model::Cancel);
         for (call, _) in &cancellations {
             let region = survey.regions.of_argument(*call, 0);
             let threads = locks.in_region(survey, region, LockKind::Thread);
+            is_vague |= locks.members(threads).len() > 1;
             for thread in locks.members(threads).iter() {
                 match (locks[*thread].identity, &mut cancelled) {
                     (Identity::At(object, _), Some(known)) => known.push(object),
@@ -73,7 +76,7 @@ impl Interrupts {
         let names_main = |(call, _): &(CallId, Model)| survey.runner(call.instance) == Runner::Main;
         let cancels_main = !cancellations.is_empty()
             && survey.calls_to(|model| model == Model::CurrentThread).iter().any(names_main);
-        Self { handlers, cancelled, cancels_main }
+        Self { handlers, is_vague: is_vague || cancelled.is_none(), cancelled, cancels_main }
     }
 
     pub fn cancels(&self, thread: ObjectId) -> bool {

@@ -1,6 +1,6 @@
 //! The ways out of a function, a thread and the process, and what runs on each.
 
-use super::events::Action;
+use super::events::{Action, Guess};
 use super::run::{Run, Seen};
 use super::state::{Landing, Named, RESULT, State};
 use super::terms::{Term, TermId, Terms, UNNAMED, has};
@@ -167,7 +167,7 @@ impl Run<'_, '_> {
                 && !claim.is_child
                 && matches!(self.effects.traces[claim.trace], super::events::Trace::Within(..))
         }) {
-            claim.guess = claim.guess.or(Some(super::events::Guess::CaughtJump));
+            claim.guess = claim.guess.or(Some(Guess::CaughtJump));
         }
         landings.iter().for_each(|landing| self.land(landing.call, landed.clone()));
         is_one
@@ -210,8 +210,21 @@ impl Run<'_, '_> {
         match (self.duty, way) {
             (Duty::Main, Way::Return) => self.exit_process(state),
             (Duty::Thread, Way::Return)
-            | (Duty::Main | Duty::Thread | Duty::Entry | Duty::Handler, Way::Unwind) => {
-                self.end_thread(state)
+            | (Duty::Thread | Duty::Entry | Duty::Handler, Way::Unwind) => self.end_thread(state),
+            (Duty::Entry, Way::Return) => {
+                self.drop_frame(&mut state);
+                if state.claims.iter().any(|claim| !claim.is_child) {
+                    self.record(&state, Action::HandOut);
+                }
+                self.add_exit(way, state);
+            }
+            (Duty::Main, Way::Unwind) => {
+                // The last thread to end runs the exit handlers.
+                self.exit_process(State {
+                    claims: state.claims.iter().copied().filter(|claim| claim.is_child).collect(),
+                    ..state.clone()
+                });
+                self.end_thread(state);
             }
             (Duty::Handler, Way::Return) => self.record(&state, Action::End),
             (Duty::Handler, Way::Jump(_)) => self
@@ -224,6 +237,12 @@ impl Run<'_, '_> {
     fn end_thread(&mut self, mut state: State) {
         state.shield.cancel_disabled = true;
         self.drop_frame(&mut state);
+        if state.shield.is_target && self.effects.interrupts.is_vague && !self.is_small {
+            state
+                .claims
+                .iter_mut()
+                .for_each(|claim| claim.guess = claim.guess.or(Some(Guess::UncertainHandle)));
+        }
         if std::mem::replace(&mut self.is_ending, true) {
             return self.record(&state, Action::End);
         }

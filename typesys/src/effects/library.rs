@@ -246,7 +246,12 @@ impl Run<'_, '_> {
             Model::Outside("semaphore" | "barrier") => {
                 self.note(&state, "semaphore", primitive, &[])
             }
-            Model::LongJump => return self.stop(Way::Jump(argument(0).region), state),
+            Model::LongJump => {
+                return self.stop(
+                    Way::Jump(if self.is_small { argument(0).region } else { RegionId::UNKNOWN }),
+                    state,
+                );
+            }
             Model::ExitThread | Model::ContinueUnwinding => return self.stop(Way::Unwind, state),
             Model::ExitProcess => {
                 self.exit_process(state);

@@ -108,6 +108,7 @@ impl<'p> Run<'_, 'p> {
         ));
         ends.is_some_and(|(start, bound)| start.abs_diff(bound) <= ROUNDS.into())
             && state.rounds.len() < NESTED_ROUNDS
+            && !self.effects.is_frugal()
             && (self.is_small || self.loop_touches(found, None))
     }
 

@@ -5,13 +5,16 @@ use super::events::Action;
 
 use super::run::Run;
 use super::state::{Named, State};
-use super::terms::{Term, TermId, Terms, UNNAMED, has};
+use super::terms::{Term, TermId, Terms, UNNAMED, ZERO, has};
 use crate::regions::spots::Origin;
 use crate::regions::{InstanceId, RegionId};
 use crate::survey::Runner;
 use crate::survey::writes::{CellId, Class};
 use lock2race_ir::*;
 use smallvec::SmallVec;
+
+/// The members of an object up to this size are known to be zero once it is cleared.
+const ZEROED_BYTES: u64 = 96;
 
 impl Run<'_, '_> {
     /// Whether a write can make a difference here.
@@ -147,6 +150,45 @@ impl Run<'_, '_> {
             bytes,
             value.map(|value| (value, &self.types()[place.ty])),
         );
+        if self.is_small
+            && self.types().is_aggregate(place.ty)
+            && value.is_some_and(|value| value.term == ZERO)
+            && self.types().size_of(place.ty) <= ZEROED_BYTES
+        {
+            self.bind_zeros(state, place.clone());
+        }
+    }
+
+    fn bind_zeros(&mut self, state: &mut State, place: Place) {
+        let part = |step, ty| Place {
+            root: place.root,
+            path: place.path.iter().copied().chain([step]).collect(),
+            ty,
+        };
+        match self.types()[place.ty] {
+            Type::Array { element, length } => (0..length.unwrap_or(0) as i64).for_each(|index| {
+                self.bind_zeros(
+                    state,
+                    part(Projection::Index(place.ty, Operand::Int(index)), element),
+                )
+            }),
+            Type::Record(id) if self.types().records[id].is_union => {}
+            Type::Record(id) => {
+                (0..).zip(&self.types().records[id].fields).for_each(|(index, field)| {
+                    self.bind_zeros(state, part(Projection::Field(id, index), field.ty))
+                })
+            }
+            ref ty
+                if self.types().size_of(place.ty) > 1
+                    || !matches!(place.path.last(), Some(Projection::Index(..))) =>
+            {
+                let address = self.address(state, &place);
+                self.stable_load(address, ty)
+                    .into_iter()
+                    .for_each(|load| state.bind(load, Named::number(ZERO)));
+            }
+            _ => {}
+        }
     }
 
     /// Copies a struct, with what is known of its members.

@@ -140,6 +140,9 @@ pub struct Effects<'p> {
     pub prefers_own_locks: bool,
     /// The locks that some function was given up on releasing.
     abandoned: SmallSet<LockId>,
+    /// The threads whose parents do not keep track of them.
+    pub unordered: SmallSet<LockId>,
+    generals: FxHashMap<(InstanceId, Duty, Shield), ContextIndex>,
 }
 
 impl<'p> Effects<'p> {
@@ -151,6 +154,7 @@ impl<'p> Effects<'p> {
             regions.instances.indices().map(|id| u64::from(regions.outline(id).size)).sum();
         let with_effect = regions.instances.indices().filter(|id| footprints.has_effect(*id));
         let synchronising_size = with_effect.map(|id| u64::from(regions.outline(id).size)).sum();
+        let is_small = regions.is_small;
         let mut effects = Self {
             synchronising_size,
             liveness: regions.outlines.iter().map(|_| None).collect(),
@@ -179,16 +183,19 @@ impl<'p> Effects<'p> {
             open_cycles: 0,
             finished: 0,
             steps: 0,
-            generous_steps: 300_000 + 2 * synchronising_size,
+            generous_steps: if is_small { 60_000 } else { 150_000 } + 2 * synchronising_size,
             most_steps: 10_000_000 + 100 * size,
             prefers_own_locks: false,
             abandoned: SmallSet::default(),
+            unordered: SmallSet::default(),
+            generals: FxHashMap::default(),
         };
         effects.summarise_roots();
         if effects.is_loan_broken {
             effects.may_lend = false;
             effects.usage.iter_mut().for_each(|usage| *usage = (0, 0));
-            (effects.keys, effects.summaries, effects.bodies, effects.first) = Default::default();
+            (effects.generals, effects.keys, effects.summaries, effects.bodies, effects.first) =
+                Default::default();
             effects.summarise_roots();
         }
         effects
@@ -224,7 +231,13 @@ impl<'p> Effects<'p> {
 
     /// The summary that assumes nothing about a function's arguments.
     fn general(&mut self, instance: InstanceId, duty: Duty, shield: Shield) -> ContextIndex {
-        self.summarise(Key { instance, duty, start: State { shield, ..State::default() } })
+        if let Some(known) = self.generals.get(&(instance, duty, shield)) {
+            return *known;
+        }
+        let context =
+            self.summarise(Key { instance, duty, start: State { shield, ..State::default() } });
+        self.generals.insert((instance, duty, shield), context);
+        context
     }
 
     fn summarise(&mut self, key: Key) -> ContextIndex {
@@ -309,6 +322,10 @@ impl<'p> Effects<'p> {
         self.abandoned.has(lock)
     }
 
+    fn is_exhausted(&self) -> bool {
+        self.steps > 2 * self.generous_steps
+    }
+
     pub fn function_of(&self, context: ContextIndex) -> FunctionId {
         self.survey.regions.instances[self.keys[context].instance].function
     }
@@ -324,7 +341,9 @@ impl<'p> Effects<'p> {
     }
 
     pub fn releases_lock(&self, context: ContextIndex, lock: LockId) -> bool {
-        self.summaries[context].strays.iter().any(|stray| self.locks.members(*stray).has(lock))
+        self.summaries[context].strays.iter().any(|stray| {
+            self.locks.members(*stray).iter().any(|other| self.locks.overlap(*other, lock))
+        })
     }
 
     /// Whether a summary may release one of these locks although it has not taken it.

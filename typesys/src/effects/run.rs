@@ -3,7 +3,7 @@
 use super::events::{Action, Event, Guess, Hold, Moment, Trace, TraceId};
 use super::join::Join;
 use super::state::{Named, RESULT, State};
-use super::terms::{Condition, Term, TermId, has};
+use super::terms::{Condition, Term, TermId, UNNAMED, has};
 use super::{ContextIndex, Duty, Effects, Way};
 use crate::Counter;
 use crate::flow::{Flow, Liveness};
@@ -268,7 +268,17 @@ impl<'e, 'p> Run<'e, 'p> {
 
     pub fn resume(&mut self, mut state: State, block: BlockId, index: u32) {
         state.tidy(&mut self.effects.terms);
+        if !self.is_tracked && state.claims.is_empty() {
+            state.registers.retain(|(_, value)| self.effects.terms.constant(value.term).is_some());
+        }
         if !self.is_small {
+            for claim in state
+                .claims
+                .iter_mut()
+                .filter(|claim| claim.term == UNNAMED && claim.most > Counter::Finite(2))
+            {
+                (claim.least, claim.most) = (claim.least.min(1), Counter::PlusInfinity);
+            }
             state.facts.0.drain(..state.facts.0.len().saturating_sub(2 * REMEMBERED));
             state.bindings.drain(..state.bindings.len().saturating_sub(REMEMBERED));
         }
@@ -303,6 +313,11 @@ impl<'e, 'p> Run<'e, 'p> {
         kept
     }
 
+    fn most_shapes(&self) -> usize {
+        DISTINCT_SHAPES[usize::from(!self.is_small)]
+            / if self.effects.is_exhausted() { 4 } else { 1 }
+    }
+
     /// Joins states until few enough are left, giving up as little as it can.
     pub fn thinned(&mut self, mut states: Vec<State>) -> Vec<State> {
         if states.len() < 2 {
@@ -327,7 +342,7 @@ impl<'e, 'p> Run<'e, 'p> {
         if states.len() > limit {
             states = self.merged_by(states, |run, a, b| a.has_shape_of(b, &run.effects.terms));
         }
-        if states.len() > DISTINCT_SHAPES[size] {
+        if states.len() > self.most_shapes() {
             states = self.merged_by(states, |_, a, b| a.cleanups == b.cleanups);
             let unsure = states
                 .iter_mut()
@@ -361,7 +376,7 @@ impl<'e, 'p> Run<'e, 'p> {
         is_crude: bool,
     ) -> Option<State> {
         let terms = &self.effects.terms;
-        let limit = if is_crude { 0 } else { DISTINCT_SHAPES[usize::from(!self.is_small)] };
+        let limit = if is_crude { 0 } else { self.most_shapes() };
         let peers = || {
             (0..seen.len()).filter(|old| {
                 seen[*old].rounds == state.rounds && seen[*old].cleanups == state.cleanups

@@ -4,12 +4,12 @@ use super::{Described, Entry, Identity, identify, may_coincide};
 use crate::LockKind;
 use crate::models::{KindSource, Model, Setting};
 use crate::outline::{ENTRY, argument};
-use crate::regions::spots::{Object, Origin};
+use crate::regions::spots::{Object, ObjectId, Origin};
 use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
 use crate::survey::Survey;
 use fixedbitset::FixedBitSet;
 use lock2race_ir::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The kinds that a lock may have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -54,11 +54,12 @@ impl std::ops::BitOr for Kinds {
 }
 
 /// The places that make locks.
-pub struct Sources(Vec<(Described, Kinds)>);
+#[derive(Default)]
+pub struct Sources(FxHashMap<Option<ObjectId>, Vec<(Described, Kinds)>>);
 
 impl Sources {
     pub fn new(survey: &mut Survey) -> Self {
-        let mut sources = Self(Vec::new());
+        let mut sources = Self::default();
         let settings = survey.calls_to(|model| matches!(model, Model::Configure(_)));
         let configuring = survey.callers_of(settings.iter().map(|(call, _)| call.instance));
         for (call, model) in
@@ -82,9 +83,24 @@ impl Sources {
 
     fn add(&mut self, survey: &Survey, region: RegionId, kinds: Kinds) {
         let spots = survey.regions.members(region).iter();
-        self.0.extend(
-            spots.filter_map(|spot| Some((identify(survey, *spot, LockKind::Mutex)?, kinds))),
-        );
+        for lock in spots.filter_map(|spot| identify(survey, *spot, LockKind::Mutex)) {
+            let known = self.0.entry(lock.0.object()).or_default();
+            known.extend((!known.contains(&(lock, kinds))).then_some((lock, kinds)));
+        }
+    }
+
+    /// The sources that may make a lock.
+    fn of(&self, survey: &Survey, lock: Described) -> Vec<(Described, Kinds)> {
+        let lists: Vec<_> = match lock.0.object() {
+            Some(object) => [Some(object), None].iter().filter_map(|key| self.0.get(key)).collect(),
+            None => self.0.values().collect(),
+        };
+        lists
+            .into_iter()
+            .flatten()
+            .copied()
+            .filter(|(source, _)| may_coincide(survey, *source, lock))
+            .collect()
     }
 
     fn add_initialisers(&mut self, survey: &mut Survey) {
@@ -147,7 +163,8 @@ impl Sources {
     }
 
     fn made_as(&self, survey: &Survey, lock: Described) -> Kinds {
-        let sources = || self.0.iter().filter(|(source, _)| may_coincide(survey, *source, lock));
+        let all = self.of(survey, lock);
+        let sources = || all.iter();
         let kinds = sources().fold(Kinds::NONE, |all, (_, kinds)| all | *kinds);
         // Zeroed memory is a normal mutex until something makes it another.
         let is_covered = sources().any(|((source, _), _)| match (*source, lock.0) {
@@ -172,9 +189,9 @@ impl Sources {
     /// Whether every lock of an array is made one by one.
     fn lists_each_element(&self, survey: &Survey, lock: Described) -> bool {
         let Identity::At(_, used) = lock.0 else { return false };
-        let made: FxHashSet<i64> = (self.0.iter())
+        let made: FxHashSet<i64> = (self.of(survey, lock).into_iter())
             .filter_map(|(source, _)| match source.0 {
-                Identity::At(_, made) if may_coincide(survey, *source, lock) => Some(made.start),
+                Identity::At(_, made) => Some(made.start),
                 _ => None,
             })
             .collect();

@@ -34,6 +34,15 @@ pub enum Identity {
     Stream,
 }
 
+impl Identity {
+    fn object(self) -> Option<ObjectId> {
+        match self {
+            Self::At(object, _) | Self::Started(object, _) => Some(object),
+            _ => None,
+        }
+    }
+}
+
 pub struct Entry {
     pub identity: Identity,
     pub kind: LockKind,
@@ -50,6 +59,7 @@ pub struct Entry {
 pub struct Locks {
     pub entries: IndexVec<LockId, Entry>,
     ids: FxHashMap<(Identity, LockKind), LockId>,
+    by_object: FxHashMap<Option<ObjectId>, Vec<LockId>>,
     sets: Interner<LockSetId, SmallSet<LockId>>,
     of_region: FxHashMap<(RegionId, LockKind), LockSetId>,
     sources: kinds::Sources,
@@ -60,6 +70,7 @@ impl Locks {
         Self {
             entries: IndexVec::new(),
             ids: FxHashMap::default(),
+            by_object: FxHashMap::default(),
             sets: Interner::default(),
             of_region: FxHashMap::default(),
             sources: kinds::Sources::new(survey),
@@ -72,6 +83,8 @@ impl Locks {
             return *known;
         }
         let spots = survey.regions.members(region).iter();
+        let spots =
+            spots.filter(|spot| kind == LockKind::Thread || !is_address_member(survey, **spot));
         let mut found: Vec<_> = spots.filter_map(|spot| identify(survey, *spot, kind)).collect();
         let is_crowded = found.len() > CREATION_POINTS && !survey.regions.is_small;
         let classes: Vec<Identity> = found.iter().map(|(identity, _)| *identity).collect();
@@ -80,6 +93,11 @@ impl Locks {
                 Some(class) if is_crowded || classes.contains(&class) => *identity = class,
                 _ => {}
             }
+        }
+        if classes.contains(&Identity::Any) && !survey.regions.is_small {
+            found.retain(|lock| {
+                lock.0 == Identity::Any || !may_coincide(survey, *lock, (Identity::Any, None))
+            });
         }
         if found.is_empty() {
             found.push((Identity::Any, None));
@@ -148,7 +166,21 @@ impl Locks {
             overlapping: vec![id],
         };
         entry.kinds = self.sources.kinds_of(survey, &entry);
-        for (other_id, other) in self.entries.iter_mut_enumerated() {
+
+        let mut neighbours: Vec<LockId> = match identity {
+            Identity::At(..) | Identity::Started(..) => [identity.object(), None]
+                .iter()
+                .filter_map(|object| self.by_object.get(object))
+                .flatten()
+                .copied()
+                .collect(),
+            _ => self.entries.indices().collect(),
+        };
+        neighbours.sort_unstable();
+        neighbours.dedup();
+        self.by_object.entry(identity.object()).or_default().push(id);
+        for other_id in neighbours {
+            let other = &mut self.entries[other_id];
             if other.kind == kind
                 && may_coincide(survey, (identity, member), (other.identity, other.member))
             {
@@ -225,6 +257,17 @@ fn identify(survey: &Survey, id: SpotId, kind: LockKind) -> Option<Described> {
             Some((member.filter(|_| is_lost).map_or(here, Identity::Member), member))
         }
     }
+}
+
+/// A member that holds a pointer is no lock, whatever has flowed into a `void *`.
+fn is_address_member(survey: &Survey, spot: SpotId) -> bool {
+    let spots = survey.regions.spots();
+    spots.spots[spot].member.map(|member| spots.layout.describe(member)).is_some_and(
+        |(record, field)| {
+            let types = spots.layout.types;
+            !types.records[record].is_union && types.pointee(field.ty).is_some()
+        },
+    )
 }
 
 /// The innermost member that an object's type has at an offset.

@@ -105,20 +105,25 @@ impl Survey<'_> {
     fn name_of_global(&self, id: GlobalId) -> String {
         let program = self.program;
         let global = &program.globals[id];
-        let twins = || {
+        let namesakes = self.namesakes.get_or_init(|| {
+            let mut all: rustc_hash::FxHashMap<&str, Vec<GlobalId>> = Default::default();
             program
                 .globals
                 .iter_enumerated()
-                .filter(|(other, g)| *other != id && g.name == global.name)
+                .for_each(|(id, global)| all.entry(&global.name).or_default().push(id));
+            all
+        });
+        let twins = || {
+            namesakes[global.name.as_str()]
+                .iter()
+                .filter(|other| **other != id)
+                .map(|other| &program.globals[*other])
         };
         let mut name = String::new();
-        if global.linkage == Linkage::Internal && twins().any(|(_, twin)| twin.unit != global.unit)
-        {
+        if global.linkage == Linkage::Internal && twins().any(|twin| twin.unit != global.unit) {
             name = format!("{}:", program.files[program.units[global.unit]]);
         }
-        if let Some(owner) =
-            global.owner.filter(|_| twins().any(|(_, twin)| twin.unit == global.unit))
-        {
+        if let Some(owner) = global.owner.filter(|_| twins().any(|twin| twin.unit == global.unit)) {
             _ = write!(name, "{}:", program.functions[owner].name);
         }
         name + &global.name

@@ -32,6 +32,7 @@ pub enum Filter {
 
 struct Node {
     spots: SmallVec<[SpotId; 4]>,
+    index: FxHashSet<SpotId>,
     targets: SmallVec<[NodeId; 4]>,
     rules: SmallVec<[RuleId; 4]>,
     /// How many of `spots` the targets and rules have seen.
@@ -66,8 +67,10 @@ pub struct Graph<'p> {
     pub spots: Spots<'p>,
     nodes: IndexVec<NodeId, Node>,
     queue: VecDeque<NodeId>,
+    /// The spots of [`ESCAPE`].
+    lost: fixedbitset::FixedBitSet,
     edges: FxHashSet<(NodeId, NodeId)>,
-    indexed: FxHashSet<(NodeId, SpotId)>,
+
     cells: FxHashMap<(ObjectId, CellKey), Cell>,
     cell_of_spot: Vec<Option<Cell>>,
     contents: Vec<Contents>,
@@ -86,8 +89,9 @@ impl<'p> Graph<'p> {
             spots,
             nodes: IndexVec::new(),
             queue: VecDeque::new(),
+            lost: Default::default(),
             edges: FxHashSet::default(),
-            indexed: FxHashSet::default(),
+
             cells: FxHashMap::default(),
             cell_of_spot: Vec::new(),
             contents: Vec::new(),
@@ -103,6 +107,7 @@ impl<'p> Graph<'p> {
     pub fn node(&mut self, filter: Filter) -> NodeId {
         self.nodes.push(Node {
             spots: SmallVec::new(),
+            index: FxHashSet::default(),
             targets: SmallVec::new(),
             rules: SmallVec::new(),
             done: 0,
@@ -138,9 +143,15 @@ impl<'p> Graph<'p> {
 
     pub fn add(&mut self, id: NodeId, spot: SpotId) {
         let node = &self.nodes[id];
+        if node.weight > self.limit
+            && self.lost.contains(spot.index())
+            && !self.always_keeps(node, spot)
+        {
+            return;
+        }
         let known = match node.spots.len() {
             0..=SEARCHED => node.spots.contains(&spot),
-            _ => self.indexed.contains(&(id, spot)),
+            _ => node.index.contains(&spot),
         };
         let is_function = || self.spots.is_precious(spot) && self.spots.function_at(spot).is_some();
         let admitted = || match node.filter {
@@ -171,14 +182,17 @@ impl<'p> Graph<'p> {
     }
 
     fn insert(&mut self, id: NodeId, spot: SpotId) {
+        if id == ESCAPE {
+            self.lost.grow_and_insert(spot.index());
+        }
         let node = &mut self.nodes[id];
         node.spots.push(spot);
         match node.spots.len() {
             0..=SEARCHED => {}
             length if length == SEARCHED + 1 => {
-                self.indexed.extend(node.spots.iter().map(|spot| (id, *spot)));
+                node.index.extend(&node.spots);
             }
-            _ => drop(self.indexed.insert((id, spot))),
+            _ => _ = node.index.insert(spot),
         }
         if !std::mem::replace(&mut node.queued, true) {
             self.queue.push_back(id);

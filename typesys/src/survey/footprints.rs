@@ -28,6 +28,8 @@ pub enum Deed {
 }
 
 const DEEDS: usize = 8;
+/// Recursion through more instances than this is a tangle.
+const TANGLE: usize = 100;
 
 pub struct Footprints {
     /// The deeds, then for each lock whether it is used and whether it is signalled.
@@ -35,6 +37,7 @@ pub struct Footprints {
     /// The number of calls between an instance and a primitive.
     distances: Vec<u8>,
     returns: Vec<bool>,
+    tangled: Vec<bool>,
     signalled: rustc_hash::FxHashMap<CallId, LockSetId>,
     relevant: [bool; DEEDS],
     /// By function, for those without a body.
@@ -63,6 +66,7 @@ impl Footprints {
             returns: vec![true; survey.callers.len()],
             signalled: Default::default(),
             relevant: [true; DEEDS],
+            tangled: Vec::new(),
             yields: listed(cancels, is_cancellation_point),
             streams: listed(locks_streams, uses_a_stream),
             foreign_jumps: has_foreign_buffer(survey),
@@ -103,6 +107,8 @@ impl Footprints {
                 .for_each(|instance| own[instance.index()].push(Deed::Synchronise as usize));
             footprints.bits = gather(&own);
         }
+        footprints.tangled =
+            components.of_node.iter().map(|id| components.members[*id].len() > TANGLE).collect();
         footprints.find_relevant(survey, cancels);
         footprints.measure_distances(survey, &own);
         components
@@ -268,6 +274,11 @@ impl Footprints {
 
     pub fn signalled_by(&self, call: CallId) -> Option<LockSetId> {
         self.signalled.get(&call).copied()
+    }
+
+    /// Whether an instance is part of a recursion so wide that each change to it is costly.
+    pub fn is_tangled(&self, instance: InstanceId) -> bool {
+        self.tangled[instance.index()]
     }
 
     pub fn distance(&self, instance: InstanceId) -> u8 {

@@ -42,6 +42,8 @@ pub struct Survey<'p> {
     /// The functions that were handed to a library.
     pub callbacks: Vec<Edge>,
     flows: IndexVec<FunctionId, OnceCell<Rc<Flow>>>,
+    /// The globals of each name.
+    pub namesakes: OnceCell<rustc_hash::FxHashMap<&'p str, Vec<GlobalId>>>,
     timing: timing::Timing,
     shared: FixedBitSet,
     writes: writes::Writes,
@@ -55,6 +57,7 @@ impl<'p> Survey<'p> {
             library_calls: Vec::new(),
             callbacks: Vec::new(),
             flows: regions.outlines.iter().map(|_| OnceCell::new()).collect(),
+            namesakes: OnceCell::new(),
             timing: timing::Timing::default(),
             shared: FixedBitSet::new(),
             writes: writes::Writes::default(),
