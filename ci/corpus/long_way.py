@@ -22,7 +22,7 @@ def long_way(tool: Tool, folder: Path, names: list[str]) -> bool:
         rewrite = own.run("-p", root, "-o", out)
         objects = compile_all(out)
         if name == "pigz":
-            round_trip(objects, folder / name / "pigz.c")
+            round_trip(own, folder / name, out / "unplanted")
         races = own.run("races", "--format", "json", "-p", out)
         (out / "races.json").write_bytes(races.output)
         report = own.run(
@@ -61,10 +61,11 @@ def compile_all(out: Path) -> list[Path]:
     return objects
 
 
-def round_trip(objects: list[Path], sample: Path) -> None:
-    """Compresses with one thread: with more, the planted inversion may strike."""
-    pigz, packed = objects[0].with_name("pigz"), objects[0].with_name("sample.gz")
-    measure(["gcc", *objects, "-o", pigz, "-pthread", "-lz", "-lm"])
-    packed.write_bytes(measure([pigz, "-p", "1", "-c", sample]).output)
+def round_trip(tool: Tool, root: Path, out: Path) -> None:
+    """Runs the instrumented pigz on four threads, without the inversion, which could strike."""
+    tool.run("-p", root, "-o", out)
+    pigz, sample, packed = out / "pigz.bin", root / "pigz.c", out / "sample.gz"
+    measure(["gcc", *compile_all(out), "-o", pigz, "-pthread", "-lz", "-lm"])
+    packed.write_bytes(measure([pigz, "-p", "4", "-b", "32", "-c", sample]).output)
     if measure([pigz, "-d", "-c", packed]).output != sample.read_bytes():
         raise CorpusError("the instrumented pigz does not restore what it compressed")
