@@ -34,13 +34,15 @@ impl Borders {
             Some(Model::Unmodelled) => {
                 give_up(format!("`{name}` synchronises in a way that has no model"))
             }
-            Some(Model::Outside(kind)) => self.assume(kind, name),
+            Some(Model::Outside("other-process")) if call.arguments.get(1) == Some(&Operand::Int(0)) => {}
+Some(Model::Outside("other-process")) if models.all().any(|(_, model)| model == Model::Fork) => give_up("a lock is shared with forked processes, which are not modelled".into()),
+Some(Model::Outside(kind)) => self.assume(kind, name),
             Some(Model::Wait { timed: false, .. }) => {
                 self.assume("lost-wake-up", "some thread signals each condition that is waited for")
             }
             Some(Model::Fork) => self.assume(
                 "fork",
-                "a child process takes no lock that another thread held at the fork",
+                "a child process shares no memory with its parent, and takes no lock that another thread held at the fork",
             ),
             Some(Model::LockStream { .. }) => self.assume(
                 "stream-lock",

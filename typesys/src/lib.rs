@@ -137,7 +137,7 @@ fn borders_of(effects: &Effects) -> Borders {
     }
     let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
     if calls.any(|call| call.targets.contains(&Target::Unknown)) {
-        borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks");
+        borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks and calls none of its entries");
     }
     borders
 }

@@ -131,7 +131,18 @@ impl Expansion<'_, '_> {
         let found = Activations { all: IndexVec::new(), threads };
         let mut work = Work { found, families: FxHashMap::default(), queue: VecDeque::new() };
         for context in &self.effects.first {
-            self.enter_from_outside(&mut work, *context, FIRST, Ambient::default());
+            let handles = self
+                .effects
+                .bodies
+                .iter()
+                .filter(|(handle, body)| *body == context && self.matters(**handle, *context));
+            let holds = handles.map(|(handle, _)| (*handle, Mode::Exclusive, None)).collect();
+            self.enter_from_outside(
+                &mut work,
+                *context,
+                FIRST,
+                Ambient { holds, ..Ambient::default() },
+            );
         }
         for entry in &self.effects.entries {
             self.enter_from_outside(&mut work, *entry, OUTSIDE, self.held_by_clients(*entry));

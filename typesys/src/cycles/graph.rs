@@ -115,11 +115,11 @@ impl LockGraph {
         let (plain, conditions) =
             (of_kind(&[LockKind::Mutex, LockKind::Once]), of_kind(&[LockKind::Condition]));
         for (_, row) in
-            graph.edges.iter_mut_enumerated().filter(|(held, _)| !plain.contains(held.index()))
+            graph.edges.iter_mut_enumerated().filter(|(held, _)| conditions.contains(held.index()))
         {
             row.difference_with(&conditions);
         }
-        let awaited = plain.ones().flat_map(|held| graph.edges[held].intersection(&conditions));
+        let awaited = graph.edges.iter().flat_map(|row| row.intersection(&conditions));
         signals.watch(
             awaited.flat_map(|condition| locks.overlapping(condition.into())).copied().collect(),
         );

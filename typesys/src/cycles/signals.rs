@@ -12,13 +12,15 @@ use fixedbitset::FixedBitSet;
 use lock2race_ir::{BlockId, Site};
 use rustc_hash::FxHashMap;
 
+type Horizons = (LockId, [Vec<u32>; 2]);
+
 #[derive(Default)]
 pub struct Signals {
     /// The conditions that are waited for with a lock held.
     watched: SmallSet<LockId>,
     /// For each block, the index before which a signal may still follow: in this round of each
     /// loop, and at all.
-    horizons: FxHashMap<InstanceId, Vec<(LockId, [Vec<u32>; 2])>>,
+    horizons: FxHashMap<InstanceId, Vec<Horizons>>,
 }
 
 impl Signals {
@@ -33,10 +35,16 @@ impl Signals {
         }
         let instance = effects.keys[context].instance;
         let horizons = self.horizons.entry(instance).or_insert_with(|| {
-            let signalled = self
-                .watched
-                .iter()
-                .filter(|condition| effects.footprints.signals(instance, **condition));
+            let starts = |condition: LockId| {
+                effects.survey.callbacks.iter().any(|edge| {
+                    edge.call.instance == instance
+                        && effects.footprints.signals(edge.callee, condition)
+                })
+            };
+            let signalled = self.watched.iter().filter(|condition| {
+                effects.footprints.signals(instance, **condition)
+                    || effects.survey.regions.is_small && starts(**condition)
+            });
             signalled
                 .map(|condition| {
                     (
@@ -84,7 +92,7 @@ fn horizon(effects: &Effects, instance: InstanceId, condition: LockId, repeats: 
         let nested = resolved
             .callbacks
             .iter()
-            .filter(|(role, _)| matches!(role, Role::Now | Role::Once))
+            .filter(|(role, _)| matches!(role, Role::Now | Role::Once | Role::Thread))
             .map(|callback| callback.1);
         bodies.chain(nested).any(|callee| effects.footprints.signals(callee, condition))
             || effects

@@ -337,7 +337,7 @@ impl Run<'_, '_> {
         let (handed, kept): (Vec<Claim>, Vec<Claim>) =
             state.claims.iter().partition(|claim| is_handed(self, claim));
         let mut handover = Handover::default();
-        let mut start = handover.to_callee(self, state, arguments, &handed);
+        let mut start = handover.start_of_callee(self, state, arguments, &handed);
         if arguments.is_some_and(<[Named]>::is_empty) {
             // Tells the callee that its inputs are not its parameters.
             start.set(super::state::RESULT, Named::number(UNNAMED));

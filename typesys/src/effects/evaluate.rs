@@ -101,7 +101,7 @@ impl<'p> Run<'_, 'p> {
     pub fn start_of(&mut self, object: ObjectId, is_named: bool) -> Option<TermId> {
         let survey = &self.effects.survey;
         let term = match survey.regions.spots().origins[object] {
-            Origin::Thread(..) => return None,
+            Origin::Thread(..) | Origin::FirstThread => return None,
             _ if survey.is_single(object) => Term::Object(object),
             _ if survey.is_thread_local(object) && (is_named || !survey.is_shared(object)) => {
                 Term::ThreadLocal(object)
@@ -309,10 +309,14 @@ impl<'p> Run<'_, 'p> {
             };
             match amount {
                 _ if width.signed && width.bytes >= 4 => true,
-                0.. => width.range().is_none_or(|range| {
-                    bounds.high <= range.1 - amount.min(range.1)
-                        || amount == 1 && width.bytes == 4 && is_below_another()
-                }),
+                0.. => {
+                    let highest = width.range().map_or(i64::MAX / 2, |range| range.1);
+                    let is_bounded = bounds.high <= highest - amount.min(highest)
+                        && (width.bytes < 8 || bounds.low >= 0);
+                    amount == 0
+                        || is_bounded
+                        || amount == 1 && width.bytes >= 4 && is_below_another()
+                }
                 _ => {
                     facts.difference(terms, term, super::terms::ZERO, !width.signed).low
                         >= amount.saturating_neg()

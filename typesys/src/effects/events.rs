@@ -37,6 +37,7 @@ pub enum Guess {
     UncertainHandle,
     LongWait,
     LaterRound,
+    Registration,
     SameObject,
     CaughtJump,
     OtherInstance,
@@ -63,6 +64,7 @@ impl Guess {
             Self::UncertainHandle => "the handle may belong to any of several threads",
             Self::CaughtJump => "a longjmp leaves the critical section, and its handler carries on",
             Self::SameObject => "both threads mean the lock and the condition of the same objects",
+            Self::Registration => "fork handlers may be registered twice, or not at all",
             Self::LaterRound => {
                 "the signal that is waited for comes only in a later round of a loop"
             }

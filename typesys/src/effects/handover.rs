@@ -32,7 +32,7 @@ impl Handover {
     }
 
     /// The start of a callee that gets these arguments, if any, and these claims.
-    pub fn to_callee(
+    pub fn start_of_callee(
         &mut self,
         run: &mut Run,
         state: &State,

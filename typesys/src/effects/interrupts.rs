@@ -12,7 +12,7 @@ use crate::regions::spots::ObjectId;
 use crate::regions::{CallId, InstanceId, Role};
 use crate::survey::footprints::{Deed, Footprints};
 use crate::survey::{Runner, Survey};
-use lock2race_ir::Type;
+use lock2race_ir::{Constant, Instruction, Operand, Projection, Type};
 
 const SIG_BLOCK: i64 = 0;
 const SIG_UNBLOCK: i64 = 1;
@@ -48,7 +48,7 @@ impl Interrupts {
                 .regions
                 .constant(edge.call.instance, argument(survey.regions.call(edge.call), 0));
             let matters = footprints.has_effect(edge.callee)
-                || [Deed::Jump, Deed::ExitProcess]
+                || [Deed::Jump, Deed::ExitProcess, Deed::ExitThread]
                     .iter()
                     .any(|deed| footprints.does(edge.callee, *deed));
             if matters && signal.is_none_or(|signal| !FAULTS.contains(&signal)) {
@@ -56,7 +56,8 @@ impl Interrupts {
                 handlers.push(Handler {
                     instance: edge.callee,
                     signals,
-                    blocks: signals | action_mask(survey, edge.call),
+                    blocks: bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
+                        | action_mask(survey, edge.call),
                 });
             }
         }
@@ -82,6 +83,23 @@ impl Interrupts {
     pub fn cancels(&self, thread: ObjectId) -> bool {
         self.cancelled.as_ref().is_none_or(|known| known.contains(&thread))
     }
+}
+
+/// Whether a handler may be installed so that its own signal can break into it.
+fn may_nest(survey: &Survey, install: CallId) -> bool {
+    const SA_NODEFER: i64 = 0x4000_0000;
+    let (program, outline) = (survey.program, survey.regions.outline(install.instance));
+    let is_flags = |path: &[Projection]| matches!(path.last(), Some(Projection::Field(record, field)) if program.types.records[*record].fields[*field as usize].name == "sa_flags");
+    let in_function = outline.instructions().any(|instruction| matches!(instruction, Instruction::Store { place, value, .. }
+    if is_flags(&place.path) && survey.regions.constant(install.instance, *value).is_none_or(|flags| flags & SA_NODEFER != 0)));
+    let mut initial = program.globals.iter().flat_map(|global| &global.initial);
+    let is_old_style = matches!(survey.regions.call(install).callee, Operand::Function(callee) if program.functions[callee].name.contains("sysv"));
+    in_function
+        || is_old_style
+        || initial.any(|initial| {
+            matches!(initial.value, Constant::Int(flags) if flags & SA_NODEFER != 0)
+                && is_flags(&initial.path)
+        })
 }
 
 /// The signals that the function which installs a handler adds to the action's `sa_mask`.

@@ -29,7 +29,7 @@ impl Run<'_, '_> {
         } else {
             Vec::new()
         };
-        self.call_in_turn(&constructors, vec![state])
+        self.call_in_turn(&constructors, vec![state], None)
     }
 
     /// The scalars that a thread can know at its start: its own variables, and for `main` all.
@@ -65,11 +65,16 @@ impl Run<'_, '_> {
         }
     }
 
-    pub fn call_in_turn(&mut self, functions: &[InstanceId], mut states: Vec<State>) -> Vec<State> {
+    pub fn call_in_turn(
+        &mut self,
+        functions: &[InstanceId],
+        mut states: Vec<State>,
+        guess: Option<Guess>,
+    ) -> Vec<State> {
         for function in functions {
             states = states
                 .into_iter()
-                .flat_map(|state| self.call_back(*function, state, None))
+                .flat_map(|state| self.call_back(*function, state, guess))
                 .collect();
             states = self.thinned(states);
         }
@@ -85,7 +90,7 @@ impl Run<'_, '_> {
         });
         handlers.sort_unstable();
         handlers.dedup();
-        self.call_repeatedly(&handlers, state, None, handlers.len())
+        self.call_repeatedly(&handlers, state, None, handlers.len() + usize::from(self.is_small))
     }
 
     /// Runs the functions up to `rounds` times, or until that shows nothing new.
@@ -119,7 +124,7 @@ impl Run<'_, '_> {
             (state.landings, state.cleanups) = Default::default();
             let destructors = self.effects.survey.regions.destructors.clone();
             let states = self.call_any(Role::ProcessExit, state);
-            self.call_in_turn(&destructors, states);
+            self.call_in_turn(&destructors, states, None);
         }
     }
 
@@ -161,6 +166,8 @@ impl Run<'_, '_> {
                 )
         });
         let mut landed = state.clone();
+        // The jump may restore an earlier signal mask.
+        landed.shield.blocked = 0;
         // A large program does not follow the value that tells its handlers apart.
         for claim in landed.claims.iter_mut().filter(|claim| {
             !self.is_small
@@ -209,8 +216,9 @@ impl Run<'_, '_> {
         }
         match (self.duty, way) {
             (Duty::Main, Way::Return) => self.exit_process(state),
-            (Duty::Thread, Way::Return)
-            | (Duty::Thread | Duty::Entry | Duty::Handler, Way::Unwind) => self.end_thread(state),
+            (Duty::Thread, Way::Return) | (Duty::Thread | Duty::Entry, Way::Unwind) => {
+                self.end_thread(state)
+            }
             (Duty::Entry, Way::Return) => {
                 self.drop_frame(&mut state);
                 if state.claims.iter().any(|claim| !claim.is_child) {
@@ -227,6 +235,9 @@ impl Run<'_, '_> {
                 self.end_thread(state);
             }
             (Duty::Handler, Way::Return) => self.record(&state, Action::End),
+            (Duty::Handler, Way::Unwind) => {
+                self.give_up("a signal handler ends its thread, wherever locks are held".into())
+            }
             (Duty::Handler, Way::Jump(_)) => self
                 .give_up("a signal handler leaves by longjmp, from wherever locks are held".into()),
             (Duty::Main | Duty::Thread, Way::Jump(_)) => {}

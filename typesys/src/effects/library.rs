@@ -66,7 +66,10 @@ impl Run<'_, '_> {
                 let bytes = written.ty.map_or(1, |ty| self.types().size_of(ty).max(1)) as i64;
                 self.access_bytes(state, pointer.region, bytes, true, false);
             }
-            self.write_through(state, pointer, written.ty, written.bytes);
+            let region = self.effects.survey.written_region(pointer.region, written.spills);
+            let term =
+                if region == pointer.region { pointer.term } else { self.pinned(pointer).term };
+            self.write_through(state, Named { term, region }, written.ty, written.bytes);
         }
         // The writes may have renamed what the arguments were loaded from.
         for (argument, operand) in arguments.iter_mut().zip(&call.arguments) {
@@ -96,7 +99,8 @@ impl Run<'_, '_> {
 
     /// Code that is not known may run the functions that it gets: at once, and on any thread later.
     fn hand_out(&mut self, id: CallId, mut state: State) -> Vec<(State, TermId)> {
-        for callback in self.callbacks(id, Role::Foreign) {
+        let callbacks = self.callbacks(id, Role::Foreign);
+        for callback in callbacks.iter().copied() {
             self.forget_for_call(&mut state, callback, &mut []);
             if self.effects.footprints.has_effect(callback) {
                 let context = self.effects.general(callback, Duty::Entry, Shield::default());
@@ -127,7 +131,9 @@ impl Run<'_, '_> {
                 );
             }
         }
-        vec![(state, UNNAMED)]
+        let rounds = usize::from(self.is_small);
+        let states = self.call_repeatedly(&callbacks, state, Some(Guess::ForeignCallback), rounds);
+        states.into_iter().map(|state| (state, UNNAMED)).collect()
     }
 
     fn apply_model(
@@ -257,6 +263,18 @@ impl Run<'_, '_> {
                 self.exit_process(state);
                 return Vec::new();
             }
+            Model::MayExitProcess if argument(0).term != ZERO => self.exit_process(state.clone()),
+            Model::OpenSignals { for_good } => {
+                let blocked = std::mem::take(&mut state.shield.blocked);
+                self.offer_signals(&state);
+                state.shield.blocked = if for_good { 0 } else { blocked };
+            }
+            Model::InitLock { lock, .. } if !state.claims.is_empty() => {
+                let lock = self.operated(argument(lock), LockKind::Mutex);
+                if self.effects.locks.is_always_same(lock.1) {
+                    state.claims.retain(|claim| claim.locks != lock.1);
+                }
+            }
             Model::NeverReturns => return Vec::new(),
             _ => {}
         }
@@ -273,24 +291,50 @@ impl Run<'_, '_> {
         if !self.effects.footprints.is_relevant(Deed::Fork) {
             return vec![(state, UNNAMED)];
         }
-        let survey = &self.effects.survey;
-        let parts = [0, 1, 2].map(|part| survey.handed_over(Role::Fork(part)).collect::<Vec<_>>());
+        let mut registrations: Vec<CallId> = (0..3)
+            .flat_map(|part| self.effects.survey.handed_over(Role::Fork(part)))
+            .map(|edge| edge.call)
+            .collect();
+        registrations.sort_unstable();
+        registrations.dedup();
+        let mut orders = vec![(registrations.clone(), None)];
         // Within a function, the calls come in the order of their numbers.
-        let is_ordered =
-            parts[0].windows(2).all(|pair| pair[0].call.instance == pair[1].call.instance);
-        let [mut prepare, parent, child] =
-            parts.map(|edges| edges.iter().map(|edge| edge.callee).collect::<Vec<InstanceId>>());
-        if !is_ordered {
-            self.call_in_turn(&prepare, vec![state.clone()]);
+        if registrations.windows(2).any(|pair| pair[0].instance != pair[1].instance) {
+            orders.push((registrations.iter().rev().copied().collect(), None));
         }
+        for call in &registrations {
+            let others = registrations.iter().copied().filter(|other| other != call);
+            orders.push((others.collect(), Some(Guess::Registration)));
+            if !self.effects.survey.happens_once(*call) {
+                orders.push((vec![*call; 2], Some(Guess::Registration)));
+            }
+        }
+        orders
+            .into_iter()
+            .flat_map(|(order, guess)| self.fork_with(&order, state.clone(), guess))
+            .collect()
+    }
+
+    fn fork_with(
+        &mut self,
+        registrations: &[CallId],
+        state: State,
+        guess: Option<Guess>,
+    ) -> Vec<(State, TermId)> {
+        let [mut prepare, parent, child] = [0, 1, 2].map(|part| {
+            registrations
+                .iter()
+                .flat_map(|call| self.callbacks(*call, Role::Fork(part)))
+                .collect::<Vec<InstanceId>>()
+        });
         prepare.reverse();
-        let prepared = self.call_in_turn(&prepare, vec![state]);
+        let prepared = self.call_in_turn(&prepare, vec![state], guess);
         let mut outcomes: Vec<_> = self
-            .call_in_turn(&child, prepared.clone())
+            .call_in_turn(&child, prepared.clone(), guess)
             .into_iter()
             .map(|state| (state, ZERO))
             .collect();
-        for mut state in self.call_in_turn(&parent, prepared) {
+        for mut state in self.call_in_turn(&parent, prepared, guess) {
             let result = self.symbol();
             state.facts.assume(&self.effects.terms, super::terms::Condition::nonzero(result));
             outcomes.push((state, result));

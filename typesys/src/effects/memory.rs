@@ -84,7 +84,19 @@ impl Run<'_, '_> {
     /// The initial value of a variable that nothing writes.
     fn unchanging_value(&mut self, load: TermId, region: RegionId) -> Option<i64> {
         let Term::Load(_, cell) = self.effects.terms[load] else { return None };
-        if self.effects.survey.writers(cell, region).any { None } else { self.initial_value(load) }
+        let spots = self.effects.survey.regions.spots();
+        let is_lost = self
+            .effects
+            .survey
+            .regions
+            .members(region)
+            .iter()
+            .any(|spot| spots.objects[spots.spots[*spot].object].escaped);
+        if is_lost || self.effects.survey.writers(cell, region).any {
+            None
+        } else {
+            self.initial_value(load)
+        }
     }
 
     pub fn initial_value(&self, load: TermId) -> Option<i64> {
@@ -237,10 +249,8 @@ impl Run<'_, '_> {
         bytes: Option<i64>,
     ) {
         if self.effects.terms.constant(pointer.term).is_none() {
-            let region =
-                if pointer.region == RegionId::EMPTY { RegionId::UNKNOWN } else { pointer.region };
-            let classes = self.effects.survey.written_classes(region, &[], ty);
-            let address = self.pinned(Named { region, ..pointer });
+            let classes = self.effects.survey.written_classes(pointer.region, &[], ty);
+            let address = self.pinned(pointer);
             self.write(state, address, &classes, bytes, None);
         }
     }

@@ -220,6 +220,17 @@ impl<'p> Effects<'p> {
             let shield = Shield { is_target: self.interrupts.cancels_main, ..Shield::default() };
             let context = self.general(instance, duty, shield);
             self.first.push(context);
+            if duty == Duty::Main
+                && !self
+                    .survey
+                    .calls_to(|model| model == crate::models::Model::CurrentThread)
+                    .is_empty()
+            {
+                let spot = self.survey.regions.first_thread();
+                let region = self.survey.regions.region_at(spot);
+                let handle = self.locks.in_region(&self.survey, region, crate::LockKind::Thread);
+                self.bodies.insert(self.locks.members(handle)[0], context);
+            }
         }
         entries.retain(|entry| self.footprints.has_effect(*entry));
         self.entries = entries
@@ -305,7 +316,7 @@ impl<'p> Effects<'p> {
     pub fn is_near(&self, instance: InstanceId) -> bool {
         let reach = match self.synchronising_size {
             ..=40_000 => u8::MAX,
-            ..=150_000 => 2,
+            40_001..=150_000 => 2,
             _ => 1,
         };
         self.survey.regions.is_small || self.footprints.distance(instance) <= reach

@@ -246,8 +246,9 @@ fn identify(survey: &Survey, id: SpotId, kind: LockKind) -> Option<Described> {
     let here = Identity::At(spot.object, spot.offsets);
     match (spots.origin(id), kind) {
         (Origin::Anywhere, _) => Some((Identity::Any, None)),
-        (Origin::Thread(..), LockKind::Thread) => Some((here, None)),
-        (Origin::Function(_) | Origin::Thread(..), _) | (_, LockKind::Thread) => None,
+        (Origin::Thread(..) | Origin::FirstThread, LockKind::Thread) => Some((here, None)),
+        (Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread | Origin::Library, _)
+        | (_, LockKind::Thread) => None,
         (Origin::Member(member), _) => Some((Identity::Member(member), Some(member))),
         (origin, _) => {
             let member = spot.member.or_else(|| member_at(survey, spot.object, spot.offsets));
@@ -296,7 +297,7 @@ fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
             // A large program loses track of addresses often, but only of those that escape.
             survey.regions.is_small
                 || spots.objects[object].escaped
-                || matches!(spots.origins[object], Origin::Thread(..))
+                || matches!(spots.origins[object], Origin::Thread(..) | Origin::FirstThread)
         }
         (Any, _) | (_, Any) => true,
         (Member(member), At(object, _)) | (At(object, _), Member(member)) => {

@@ -73,7 +73,8 @@ impl Survey<'_> {
             }
             Origin::Member(member) => return self.name_of_member(member),
             Origin::Function(function) => return self.program.functions[function].name.clone(),
-            Origin::Anywhere => return "unknown memory".into(),
+            Origin::FirstThread => return "main".into(),
+            Origin::Anywhere | Origin::Library => return "unknown memory".into(),
         };
         let Some(ty) = spots.objects[object].ty else { return variable };
         let last = spots.layout.descend(ty, offsets.end.min(offsets.start + (1 << 30)));

@@ -36,14 +36,15 @@ pub const ROWS: &[Row] = &[
         "atexit at_quick_exit on_exit __cxa_atexit",
     ),
     (ExitProcess, "exit quick_exit err errx verr verrx"),
+    (MayExitProcess, "error error_at_line argp_error argp_failure argp_usage"),
     (NeverReturns, "abort _exit _Exit __assert_fail __assert_perror_fail trap unreachable"),
     (SetJump, "setjmp _setjmp sigsetjmp __sigsetjmp __sigsetjmp_cancel"),
     (LongJump, "longjmp _longjmp siglongjmp __longjmp_chk"),
 ];
 
-const STREAM_FUNCTIONS: &str = "printf fprintf vprintf vfprintf puts fputs putc fputc putchar
-    fwrite fflush fclose perror scanf fscanf vscanf vfscanf getc fgetc getchar fgets fread getline
-    getdelim ungetc fseek fseeko ftell ftello rewind feof ferror clearerr setvbuf";
+/// Those that use a standard stream without being given it.
+const STREAM_FUNCTIONS: &str = "printf vprintf puts putchar perror psignal scanf vscanf getchar
+    wprintf putwchar getwchar warn warnx vwarn vwarnx err errx verr verrx error error_at_line";
 
 /// Functions that POSIX says never act on a cancellation request, among those that programs call
 /// while they hold locks. Every other function without a body is taken to be able to.

@@ -121,6 +121,8 @@ pub enum Model {
     CurrentThread,
     ExitThread,
     ExitProcess,
+    /// Exits unless argument 0 is zero.
+    MayExitProcess,
     NeverReturns,
     Cancel,
     SetCancelState,
@@ -146,6 +148,10 @@ pub enum Model {
         action: bool,
     },
     MaskSignals,
+    /// Lets signals in that were blocked: while it runs, or from then on.
+    OpenSignals {
+        for_good: bool,
+    },
     FillSignalSet,
     EmptySignalSet,
     AddToSignalSet,

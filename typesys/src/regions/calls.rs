@@ -236,6 +236,17 @@ impl Regions<'_> {
                 self.give_result(id, buffer);
             }
             Model::Receive { buffer } | Model::Send { buffer } => {
+                if self.is_small
+                    && let Some(start) = self.argument_node(id, buffer)
+                {
+                    let bytes = self.spread(start, 1);
+                    let sent = self.load(bytes);
+                    if matches!(model, Model::Send { .. }) {
+                        self.graph.include(sent, self.channels.sent)
+                    } else {
+                        self.store(bytes, self.channels.sent)
+                    }
+                }
                 let ty = self.outline(id.instance).pointee(argument(self.call(id), buffer))?;
                 let buffer = self.argument_node(id, buffer)?;
                 let buffer = self.spread(buffer, self.program.types.size_of(ty));
@@ -254,6 +265,19 @@ impl Regions<'_> {
                 self.give_result(id, self.channels.thread_results);
                 let address = self.argument_node(id, join.result?)?;
                 self.store(address, self.channels.thread_results);
+            }
+            Model::OpenSignals { .. } => {
+                let function = if let Operand::Function(function) = self.call(id).callee {
+                    Some(function)
+                } else {
+                    None
+                };
+                self.call_outside(id, function);
+            }
+            Model::Inert => {
+                let dest = self.call(id).dest?;
+                self.program.types.pointee(self.outline(id.instance).body.locals[dest].ty)?;
+                self.give_result(id, self.channels.library);
             }
             Model::CurrentThread => self.give_result(id, self.channels.threads),
             Model::ExitThread => {
@@ -278,6 +302,23 @@ impl Regions<'_> {
                 let rule =
                     Rule::Callback { call: id, role: Role::Signal, arguments: [Some(UNKNOWN); 2] };
                 self.require(handler, rule);
+                self.graph.include(handler, self.channels.handlers);
+                if !action {
+                    self.give_result(id, self.channels.handlers);
+                }
+                let old = self.argument_node(id, 2)?;
+                let ty = self.outline(id.instance).pointee(argument(self.call(id), 2))?;
+                for leaf in self
+                    .graph
+                    .spots
+                    .layout
+                    .leaves(ty)?
+                    .iter()
+                    .filter(|leaf| leaf.offsets.start == 0)
+                {
+                    let shape = self.leaf_shape(leaf);
+                    self.require(old, Rule::Store { shape, source: self.channels.handlers });
+                }
             }
             _ => {}
         }

@@ -140,8 +140,9 @@ impl Cloning {
             returns_new = returns_new
                 || is_new
                     && call.dest.is_none_or(|dest| {
-                        types.pointee(outline.body.locals[dest].ty).is_none() && untyped
-                            || untyped && outline.size < 100
+                        untyped
+                            && (types.pointee(outline.body.locals[dest].ty).is_none()
+                                || outline.size < 100)
                             || outline.returns_one_of(&outline.copies_of(dest))
                     });
         }

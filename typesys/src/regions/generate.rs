@@ -19,8 +19,16 @@ pub struct Slots {
 impl<'p> Regions<'p> {
     fn slots_of(&self, outline: &Outline) -> Slots {
         let locals = &outline.body.locals;
-        let has_region =
-            |local: &Local| local.in_memory || self.graph.spots.layout.holds_address(local.ty);
+        let has_region = |local: &Local| {
+            // An address can be copied in pieces, which only a small program can afford to follow.
+            let is_piece = matches!(
+                self.program.types[local.ty],
+                Type::Int { bytes: 1, .. } | Type::Opaque { .. }
+            );
+            local.in_memory
+                || self.graph.spots.layout.holds_address(local.ty)
+                || self.is_small && is_piece
+        };
         let mut slots = Slots { of_local: vec![None; locals.len()], filters: Vec::new() };
         for (id, local) in locals.iter_enumerated().filter(|(_, local)| has_region(local)) {
             if let Definition::Value(Value::Use(source)) = outline.definition(id) {

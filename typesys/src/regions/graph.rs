@@ -21,6 +21,8 @@ pub const UNKNOWN: NodeId = NodeId::from_raw_unchecked(1);
 /// Sets up to this size are searched; larger ones are indexed.
 const SEARCHED: usize = 24;
 
+type Batch = SmallVec<[SpotId; 8]>;
+
 /// What a node's static type lets it hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Filter {
@@ -200,7 +202,7 @@ impl<'p> Graph<'p> {
     }
 
     /// The spots from `range` of a node's list that are still worth passing on.
-    fn passed_on(&self, id: NodeId, range: std::ops::Range<usize>) -> SmallVec<[SpotId; 8]> {
+    fn passed_on(&self, id: NodeId, range: std::ops::Range<usize>) -> Batch {
         let node = &self.nodes[id];
         let full = node.weight > self.limit;
         let spots = node.spots[range].iter().copied();
@@ -224,13 +226,13 @@ impl<'p> Graph<'p> {
     }
 
     /// Attaches a rule, and returns the spots that it has missed.
-    pub fn watch(&mut self, node: NodeId, rule: RuleId) -> SmallVec<[SpotId; 8]> {
+    pub fn watch(&mut self, node: NodeId, rule: RuleId) -> Batch {
         self.nodes[node].rules.push(rule);
         self.passed_on(node, 0..self.nodes[node].done as usize)
     }
 
     /// Passes on the new spots of one node, and returns them with the rules that must see them.
-    pub fn step(&mut self) -> Option<(SmallVec<[SpotId; 8]>, SmallVec<[RuleId; 4]>)> {
+    pub fn step(&mut self) -> Option<(Batch, SmallVec<[RuleId; 4]>)> {
         let id = self.queue.pop_front()?;
         let node = &mut self.nodes[id];
         let fresh = node.done as usize..node.spots.len();
@@ -383,7 +385,7 @@ impl<'p> Graph<'p> {
     fn escape(&mut self, id: SpotId) {
         let spot = self.spots.spots[id];
         match self.spots.origin(id) {
-            Origin::Anywhere | Origin::Thread(..) => return,
+            Origin::Anywhere | Origin::Thread(..) | Origin::FirstThread | Origin::Library => return,
             Origin::Function(_) => return self.add(self.lost_functions, id),
             Origin::Member(_) => {}
             _ => self.escape_object(spot.object),

@@ -149,6 +149,12 @@ struct Channels {
     thread_results: NodeId,
     /// Every thread that is started.
     threads: NodeId,
+    /// Every signal handler that is installed.
+    handlers: NodeId,
+    /// Holds the memory of the C library.
+    library: NodeId,
+    /// What is written to files and pipes.
+    sent: NodeId,
 }
 
 pub fn outlines<'p>(
@@ -172,7 +178,7 @@ impl<'p> Regions<'p> {
         let size: u64 = outlines.iter().flatten().map(|outline| u64::from(outline.size)).sum();
         let is_small = size <= SMALL_PROGRAM;
         let limit = match size {
-            0..=SMALL_PROGRAM => 96,
+            _ if is_small => 96,
             ..=100_000 => 16,
             _ => 6,
         };
@@ -183,6 +189,9 @@ impl<'p> Regions<'p> {
             thread_specific: channel(),
             thread_results: channel(),
             threads: channel(),
+            handlers: channel(),
+            library: channel(),
+            sent: channel(),
         };
         let mut regions = Self {
             program,

@@ -1,7 +1,7 @@
 //! The program's borders: where it is entered, and what it hands to code that is not known.
 
 use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
-use super::spots::{ANYWHERE, Origin, SpotId};
+use super::spots::{ANYWHERE, Object, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule};
 use crate::Options;
 use crate::models::is_standard_header;
@@ -37,6 +37,17 @@ impl Regions<'_> {
         let entries: Vec<FunctionId> = defined().filter(is_entry).collect();
 
         self.main = main.map(|main| self.shared_instance(main));
+        let library = self.graph.spots.start_of(Origin::Library, Object::default());
+        self.graph.add(self.channels.library, library);
+        if let Some(main) = self.main {
+            let first = self.first_thread();
+            self.graph.add(self.channels.threads, first);
+            let words = self.graph.cell(library).stored;
+            self.graph.add(words, library);
+            (1..self.outline(main).body.parameter_count).for_each(|parameter| {
+                self.bind(main, LocalId::from_raw(parameter), self.channels.library)
+            });
+        }
         self.constructors = constructors.into_iter().map(|id| self.shared_instance(id)).collect();
         self.destructors =
             destructors.into_iter().rev().map(|id| self.shared_instance(id)).collect();
@@ -50,6 +61,10 @@ impl Regions<'_> {
             }
             self.require(self.graph.lost_functions, Rule::Expose(None));
         }
+    }
+
+    pub fn first_thread(&mut self) -> SpotId {
+        self.graph.spots.start_of(Origin::FirstThread, Object::default())
     }
 
     pub(super) fn expose_function(&mut self, call: Option<CallId>, spot: SpotId) {
@@ -105,6 +120,19 @@ impl Regions<'_> {
         let is_standard = function.is_some_and(|function| {
             is_system && is_standard_header(&self.program.files[function.location.file])
         });
+        let is_text = |ty: TypeId| matches!(types[ty], Type::Int { bytes: 1, .. });
+        // `strtol` and `strtok` give back, later or elsewhere, places in the text that they were given.
+        let returns_place = |operand: &Operand| {
+            outline
+                .type_of(*operand)
+                .and_then(|ty| types.pointee(types.pointee(ty)?))
+                .is_some_and(is_text)
+        };
+        let name = function.map_or("", |function| &function.name);
+        let keeps_text = name == "strtok" || call.arguments.iter().any(returns_place);
+        if name.starts_with('v') && name.ends_with("scanf") {
+            self.graph.include(self.channels.variable_arguments, ESCAPE);
+        }
         for operand in &call.arguments {
             let Some(node) = self.operand_node(id.instance, *operand) else { continue };
             let Some(ty) = outline.type_of(*operand) else {
@@ -114,7 +142,10 @@ impl Regions<'_> {
             };
             let target = types.pointee(ty).or(types.is_aggregate(ty).then_some(ty));
             match target.map(|target| (target, &types[target])) {
-                None if is_system => {}
+                None if is_system
+                    && outline
+                        .type_of(outline.origin(*operand))
+                        .is_none_or(|ty| types.pointee(ty).is_none()) => {}
                 None | Some((_, Type::Void | Type::Function { .. })) => {
                     // Data pointers of a large program pick up functions that they never point to.
                     let is_code = matches!(outline.origin(*operand), Operand::Function(_))
@@ -131,18 +162,21 @@ impl Regions<'_> {
                     if exposure.is_some() || self.is_small {
                         self.hand_over(Some(id), node, target, true);
                     }
-                    if !is_system {
+                    if !is_system || keeps_text && is_text(target) {
                         self.graph.include(node, ESCAPE);
-                    } else if result_type == Some(ty) {
+                    }
+                    if is_system && result_type == Some(ty) {
                         self.give_result(id, node);
                     }
                 }
             }
         }
-        let is_text = |ty: TypeId| matches!(types[ty], Type::Int { bytes: 1, .. });
+
         let is_data = |ty: TypeId| types.pointee(ty).is_none_or(is_text);
         if !is_system || !result_type.is_some_and(is_data) {
             self.give_result(id, UNKNOWN);
+        } else if result_type.is_some_and(|ty| types.pointee(ty).is_some()) {
+            self.give_result(id, self.channels.library);
         }
     }
 
@@ -166,10 +200,14 @@ impl Regions<'_> {
         for leaf in leaves.iter() {
             let types = &self.program.types;
             let Some(target) = types.pointee(leaf.ty) else { continue };
+            let shape = self.leaf_shape(leaf);
             if matches!(types[target], Type::Int { .. } | Type::Opaque { .. }) {
+                self.require(address, Rule::Load { shape, dest: ESCAPE });
+                if receives {
+                    self.require(address, Rule::Store { shape, source: self.channels.library });
+                }
                 continue;
             }
-            let shape = self.leaf_shape(leaf);
             let is_code = matches!(types[target], Type::Function { .. });
             if !is_code {
                 self.require(address, Rule::Load { shape, dest: ESCAPE });

@@ -29,6 +29,10 @@ pub enum Origin {
     Heap(InstanceId, u32),
     Thread(InstanceId, u32),
     Function(FunctionId),
+    /// Strings and other plain data that the C library hands out.
+    Library,
+    /// The thread that runs `main`.
+    FirstThread,
 }
 
 #[derive(Default)]
@@ -136,8 +140,10 @@ impl<'p> Spots<'p> {
             object.spots += 1;
             let ty = spot.member.map(|member| self.layout.describe(member).1.ty).or(object.ty);
             let is_lock = object.is_lock || ty.is_some_and(|ty| self.layout.is_lock(ty));
-            let is_code =
-                matches!(self.origins[spot.object], Origin::Function(_) | Origin::Thread(..));
+            let is_code = matches!(
+                self.origins[spot.object],
+                Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread
+            );
             self.precious.push(is_lock || is_code);
         }
         id
@@ -208,7 +214,8 @@ impl<'p> Spots<'p> {
     fn project_afresh(&mut self, id: SpotId, shape: Shape) -> Option<SpotId> {
         let spot = self.spots[id];
         let base = match self.origin(id) {
-            Origin::Function(_) | Origin::Thread(..) => return None,
+            Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread => return None,
+            Origin::Library => return Some(id).filter(|_| !shape.selects),
             Origin::Anywhere | Origin::Member(_) if !shape.selects => return Some(id),
             Origin::Anywhere | Origin::Member(_) => {
                 return Some(shape.member.map_or(ANYWHERE, |member| self.any_member(member)));
@@ -261,7 +268,9 @@ impl<'p> Spots<'p> {
         });
         let member = spot.member.filter(|_| array.is_some());
         match self.origin(id) {
-            Origin::Function(_) | Origin::Thread(..) => return Some(id),
+            Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread | Origin::Library => {
+                return Some(id);
+            }
             Origin::Member(_) => {
                 let stays =
                     array.is_some() || !matches!(shift, Shift::By { .. } | Shift::Unknown(1));

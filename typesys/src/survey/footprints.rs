@@ -68,7 +68,14 @@ impl Footprints {
             relevant: [true; DEEDS],
             tangled: Vec::new(),
             yields: listed(cancels, is_cancellation_point),
-            streams: listed(locks_streams, uses_a_stream),
+            streams: functions
+                .iter()
+                .map(|f| {
+                    locks_streams
+                        && f.body.is_none()
+                        && (uses_a_stream(&f.name) || takes_a_stream(&survey.program.types, f))
+                })
+                .collect(),
             foreign_jumps: has_foreign_buffer(survey),
         };
         let mut own = vec![Vec::new(); survey.callers.len()];
@@ -137,6 +144,13 @@ impl Footprints {
         };
         let deed = match model {
             Some(Model::Lock(acquire)) => through(survey, acquire.lock, LockKind::Mutex, 0),
+            Some(Model::InitLock { lock, .. })
+                if survey.callers[call.instance]
+                    .iter()
+                    .any(|edge| edge.role == Some(Role::Fork(2))) =>
+            {
+                through(survey, lock, LockKind::Mutex, 0)
+            }
             Some(Model::Unlock { lock }) => through(survey, lock, LockKind::Mutex, 0),
             Some(Model::Wait { mutex, .. }) => through(survey, mutex, LockKind::Mutex, 0),
             Some(Model::Signal { condition }) => through(survey, condition, LockKind::Condition, 1),
@@ -153,11 +167,14 @@ impl Footprints {
             }
             Some(Model::LongJump) => Some(Deed::Jump),
             Some(Model::ExitThread) => Some(Deed::ExitThread),
-            Some(Model::ExitProcess) => Some(Deed::ExitProcess),
+            Some(Model::ExitProcess | Model::MayExitProcess) => Some(Deed::ExitProcess),
             Some(Model::Fork) => Some(Deed::Fork),
-            Some(Model::MaskSignals | Model::SetCancelState | Model::SetCancelType) => {
-                Some(Deed::Shield)
-            }
+            Some(
+                Model::MaskSignals
+                | Model::OpenSignals { .. }
+                | Model::SetCancelState
+                | Model::SetCancelType,
+            ) => Some(Deed::Shield),
             Some(Model::Outside("semaphore" | "barrier")) => Some(Deed::Synchronise),
             None if self.may_jump_out(&survey.program.functions[function]) => Some(Deed::Jump),
             _ => None,
@@ -300,6 +317,13 @@ impl Footprints {
     pub fn may_jump_out(&self, function: &Function) -> bool {
         self.foreign_jumps && !function.system
     }
+}
+
+fn takes_a_stream(types: &Types, function: &Function) -> bool {
+    let is_file = |ty: &TypeId| matches!(types.pointee(*ty).map(|ty| &types[ty]), Some(Type::Record(record)) if types.records[*record].name == "struct _IO_FILE");
+    !function.name.ends_with("_unlocked")
+        && !function.name.ends_with("lockfile")
+        && matches!(&types[function.ty], Type::Function { parameters: Some(parameters), .. } if parameters.iter().any(is_file))
 }
 
 fn has_foreign_buffer(survey: &mut Survey) -> bool {

@@ -160,12 +160,19 @@ fn aliases(outline: &Outline, first: Option<LocalId>) -> Vec<LocalId> {
     loop {
         let known = aliases.len();
         for instruction in outline.instructions() {
-            if let Instruction::Assign { dest, value } = instruction
-                && source_of(value).is_some_and(|source| aliases.contains(&source))
-                && !aliases.contains(dest)
-            {
-                aliases.push(*dest);
+            let mut is_derived = false;
+            if matches!(instruction, Instruction::Assign { .. } | Instruction::Call(_)) {
+                crate::flow::each_read(instruction, |operand| {
+                    is_derived |=
+                        matches!(operand, Operand::Local(source) if aliases.contains(&source))
+                });
             }
+            let is_wide = |dest: &LocalId| {
+                outline.types.size_of(outline.body.locals[*dest].ty) >= Types::POINTER_SIZE
+            };
+            let dest = written(instruction)
+                .filter(|dest| is_derived && is_wide(dest) && !aliases.contains(dest));
+            aliases.extend(dest);
         }
         if aliases.len() == known {
             return aliases;

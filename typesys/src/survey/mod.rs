@@ -164,9 +164,9 @@ impl<'p> Survey<'p> {
     /// Whether a creation point makes at most one object in a whole run.
     pub fn is_single(&self, object: ObjectId) -> bool {
         match self.regions.spots().origins[object] {
-            Origin::Anywhere | Origin::Member(_) => false,
+            Origin::Anywhere | Origin::Member(_) | Origin::Library => false,
             Origin::Global(global) => !self.program.globals[global].thread_local,
-            Origin::Function(_) => true,
+            Origin::Function(_) | Origin::FirstThread => true,
             Origin::Stack(instance, _) => self.runs_once(instance),
             Origin::Heap(instance, number) | Origin::Thread(instance, number) => {
                 self.happens_once(CallId { instance, number })

@@ -77,6 +77,8 @@ pub struct WrittenArgument {
     pub ty: Option<TypeId>,
     /// `None` when it may go on to the object's end.
     pub bytes: Option<i64>,
+    /// Whether it may run on into the members that follow.
+    pub spills: bool,
 }
 
 const TO_THE_END: i64 = crate::regions::offsets::UNBOUNDED;
@@ -144,7 +146,7 @@ impl Survey<'_> {
             for target in self.regions.resolved(call).targets.clone() {
                 for written in self.written_arguments(call, target) {
                     let region = self.regions.of_operand(instance, written.operand);
-                    let region = if region == RegionId::EMPTY { RegionId::UNKNOWN } else { region };
+                    let region = self.written_region(region, written.spills);
                     let classes = self.written_classes(region, &[], written.ty);
                     let pointer = if let Operand::Local(local) = written.operand {
                         Some(local)
@@ -190,17 +192,38 @@ impl Survey<'_> {
             let ty = outline.pointee(operand).unwrap_or(target);
             let is_code = matches!(types[ty], Type::Function { .. });
             let bytes = is_one.then(|| types.size_of(ty).clamp(1, TO_THE_END as u64) as i64);
-            (!is_code).then_some(WrittenArgument { operand, ty: Some(ty), bytes })
+            (!is_code).then_some(WrittenArgument { operand, ty: Some(ty), bytes, spills: false })
         };
         let one = |position: Option<u8>| position.and_then(|at| through(argument(call, at), true));
-        let buffer = |position: u8| through(argument(call, position), false);
+        let is_number = |operand: &&Operand| {
+            outline.type_of(**operand).is_none_or(|ty| types.pointee(ty).is_none())
+        };
+        let length = call
+            .arguments
+            .iter()
+            .rfind(is_number)
+            .and_then(|length| self.regions.constant(id.instance, *length));
+        let buffer = |position: u8| {
+            let written = through(argument(call, position), false)?;
+            let fits = |length: i64| {
+                call.arguments.len() <= 3
+                    && written.ty.is_some_and(|ty| length as u64 <= types.size_of(ty))
+            };
+            Some(WrittenArgument { spills: !length.is_some_and(fits), ..written })
+        };
+        let after = |position: u8| {
+            call.arguments
+                .iter()
+                .skip(usize::from(position) + 1)
+                .filter_map(|operand| through(*operand, false))
+        };
         let model = match target {
             Target::Body(_) => return Vec::new(),
             Target::Library(function) => self.regions.models.of(function),
             Target::Unknown => None,
         };
         Vec::from_iter(match model {
-            None | Some(Model::Unmodelled | Model::Outside(_)) => {
+            None | Some(Model::Unmodelled | Model::Outside(_) | Model::OpenSignals { .. }) => {
                 return call
                     .arguments
                     .iter()
@@ -208,7 +231,10 @@ impl Survey<'_> {
                     .collect();
             }
             Some(Model::Spawn(spawn)) => one(spawn.handle),
-            Some(Model::Join(join)) => one(join.result),
+            Some(Model::Join(join)) => {
+                return after(join.handle).chain(one(Some(0).filter(|_| join.handle > 0))).collect();
+            }
+            Some(Model::Receive { buffer: at }) => return after(at).chain(buffer(at)).collect(),
             Some(Model::Allocate { into, .. } | Model::NewLock { into, .. }) => one(into),
             Some(Model::SetCancelState | Model::SetCancelType) => one(Some(1)),
             Some(Model::MaskSignals | Model::InstallHandler { action: true }) => one(Some(2)),
@@ -218,13 +244,30 @@ impl Survey<'_> {
                 | Model::AddToSignalSet
                 | Model::RemoveFromSignalSet,
             ) => one(Some(0)),
-            Some(
-                Model::Copy { dest: at, .. }
-                | Model::Fill { buffer: at }
-                | Model::Receive { buffer: at },
-            ) => buffer(at),
+            Some(Model::Copy { dest: at, .. } | Model::Fill { buffer: at }) => buffer(at),
             Some(Model::CallsBack { routine: 1.., .. } | Model::Fork) => buffer(0),
             Some(_) => None,
+        })
+    }
+
+    /// What a write through a pointer to `region` may reach.
+    pub fn written_region(&mut self, region: RegionId, spills: bool) -> RegionId {
+        let spots = self.regions.spots();
+        let is_array = |member| {
+            let ty = spots.layout.describe(member).1.ty;
+            spots.layout.element(ty) != ty
+        };
+        let reached =
+            self.regions.members(region).iter().map(|spot| spots.spots[*spot]).filter(|spot| {
+                spills
+                    && !spot.member.is_some_and(is_array)
+                    && spots.objects[spot.object].ty.is_some_and(|ty| !spots.layout.is_leaf(ty))
+            });
+        let objects: Vec<ObjectId> = reached.map(|spot| spot.object).collect();
+        let start = if region == RegionId::EMPTY { RegionId::UNKNOWN } else { region };
+        objects.into_iter().fold(start, |all, object| {
+            let whole = self.regions.whole_of(object);
+            self.regions.union(all, whole)
         })
     }
 
@@ -241,29 +284,35 @@ impl Survey<'_> {
         let mut classes: SmallSet<Class> =
             ty.filter(is_record).map(Class::Whole).into_iter().collect();
         let is_typed_whole = !classes.is_empty();
-        for projection in path {
-            if let Projection::Field(record, _) = *projection
-                && types.records[record].is_union
-                && !layout.is_lock_record(record)
-            {
-                for (index, field) in (0..).zip(&types.records[record].fields) {
-                    let member = Class::Member(layout.member(record, index));
-                    classes.insert(if is_record(&field.ty) {
-                        Class::Whole(field.ty)
-                    } else {
-                        member
-                    });
-                }
+        let on_path = path.iter().filter_map(|step| {
+            if let Projection::Field(record, _) = step { Some(*record) } else { None }
+        });
+        let owners = self
+            .regions
+            .members(region)
+            .iter()
+            .filter_map(|spot| Some(layout.describe(spots.spots[*spot].member?).0));
+        for record in on_path
+            .chain(owners)
+            .filter(|record| types.records[*record].is_union && !layout.is_lock_record(*record))
+        {
+            for (index, field) in (0..).zip(&types.records[record].fields) {
+                let member = Class::Member(layout.member(record, index));
+                classes.insert(if is_record(&field.ty) { Class::Whole(field.ty) } else { member });
             }
         }
         for spot in self.regions.members(region).iter().map(|spot| spots.spots[*spot]) {
             match spot.member {
                 Some(member) => _ = classes.insert(Class::Member(member)),
-                None if spots.origins[spot.object] == Origin::Anywhere => {}
+                None if matches!(
+                    spots.origins[spot.object],
+                    Origin::Anywhere | Origin::Library
+                ) => {}
                 None => {
                     classes.insert(Class::Object(spot.object));
-                    let whole =
-                        spots.objects[spot.object].ty.filter(|ty| is_record(ty) && !is_typed_whole);
+                    let whole = spots.objects[spot.object].ty.filter(|ty| {
+                        is_record(ty) && (!is_typed_whole || spot.offsets.stride == 1)
+                    });
                     whole.into_iter().for_each(|ty| _ = classes.insert(Class::Whole(ty)));
                 }
             }
@@ -299,7 +348,14 @@ impl Survey<'_> {
             let object = &spots.objects[spot.object];
             let is_foreign = matches!(spots.origin(*id), Origin::Global(global) if self.regions.is_foreign(global));
             match spot.member {
-                _ if is_foreign => None,
+                _ if is_foreign || spots.origin(*id) == Origin::Library => None,
+                // In a large program most objects escape only because a set grew too large.
+                _ if object.escaped && self.regions.is_small => None,
+                Some(member)
+                    if spots.layout.types.records[spots.layout.describe(member).0].is_union =>
+                {
+                    None
+                }
                 Some(member)
                     if object.escaped || matches!(spots.origin(*id), Origin::Member(_)) =>
                 {
