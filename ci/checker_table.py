@@ -23,7 +23,7 @@ COLUMNS = [
     ("free", "deadlock"),
 ]
 VERDICTS = {0: "free", 1: "deadlock", 3: "unknown"}
-STATIC_SECONDS = 20
+STATIC_SECONDS = 60
 DYNAMIC_SECONDS = 6
 
 
@@ -36,22 +36,33 @@ class Trial:
     def verdict(self, case: Path) -> str:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            self.lock2race(folder, str(case), "-o", "out.c", "--encoding", self.encoding)
+            self.lock2race(
+                folder, str(case), "-o", "out.c", "--encoding", self.encoding
+            )
             if not json.loads((folder / "out.c.map.json").read_text())["variables"]:
                 return "free"
             if self.checker in ("goblint", "esbmc"):
-                options = [f"--checker={self.checker}", f"--checker-timeout={STATIC_SECONDS}"]
+                options = [
+                    f"--checker={self.checker}",
+                    f"--checker-timeout={STATIC_SECONDS}",
+                ]
                 options += ["--no-prune", f"--encoding={self.encoding}"]
                 return self.lock2race(folder, "check", str(case), *options)
             if self.checker == "builtin":
-                self.lock2race(folder, "races", "out.c", "--format=json", "--output=report")
+                self.lock2race(
+                    folder, "races", "out.c", "--format=json", "--output=report"
+                )
             else:
                 self.run_dynamic(folder)
             return self.lock2race(folder, "map", "out.c.map.json", "report")
 
     def lock2race(self, folder: Path, *arguments: str) -> str:
         run = subprocess.run(
-            [self.binary, *arguments], cwd=folder, capture_output=True, text=True, check=False
+            [self.binary, *arguments],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            check=False,
         )
         if run.returncode not in VERDICTS:
             sys.exit(f"lock2race {' '.join(arguments)}: {run.stderr}")
@@ -64,7 +75,9 @@ class Trial:
         command = ["timeout", "-s", "KILL", str(DYNAMIC_SECONDS)]
         command += [] if is_tsan else ["valgrind", "--tool=helgrind"]
         with (folder / "report").open("w") as log:
-            subprocess.run([*command, "./a.out"], cwd=folder, stdout=log, stderr=log, check=False)
+            subprocess.run(
+                [*command, "./a.out"], cwd=folder, stdout=log, stderr=log, check=False
+            )
 
 
 def label(case: Path) -> str:
@@ -79,7 +92,9 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     cases = sorted(CASES.glob("*/*.c"))
-    print("| Checker | Encoding | Found | Unknown | Missed | Proved | Unknown | False alarm |")
+    print(
+        "| Checker | Encoding | Found | Unknown | Missed | Proved | Unknown | False alarm |"
+    )
     print("|---|---|" + "--:|" * len(COLUMNS))
     for checker in arguments.checkers:
         for encoding in arguments.encodings:
