@@ -132,6 +132,12 @@ fn borders_of(effects: &Effects) -> Borders {
             *function,
         );
     }
+    if !regions.is_small {
+        borders.assume(
+            "whole-addresses",
+            "an address is not copied in pieces, or through a file or pipe as untyped bytes",
+        );
+    }
     if effects.prefers_own_locks {
         borders.assume("own-lock-first", "where an unlock may be of a lock that its function took or of its caller's, it is of the function's own");
     }

@@ -35,15 +35,15 @@ impl Signals {
         }
         let instance = effects.keys[context].instance;
         let horizons = self.horizons.entry(instance).or_insert_with(|| {
-            let starts = |condition: LockId| {
-                effects.survey.callbacks.iter().any(|edge| {
-                    edge.call.instance == instance
-                        && effects.footprints.signals(edge.callee, condition)
-                })
-            };
+            let regions = &effects.survey.regions;
+            let callbacks = regions.instances[instance]
+                .calls
+                .iter()
+                .flat_map(|call| &call.callbacks)
+                .map(|callback| callback.1);
+            let sources: Vec<InstanceId> = callbacks.chain([instance]).collect();
             let signalled = self.watched.iter().filter(|condition| {
-                effects.footprints.signals(instance, **condition)
-                    || effects.survey.regions.is_small && starts(**condition)
+                sources.iter().any(|source| effects.footprints.signals(*source, **condition))
             });
             signalled
                 .map(|condition| {

@@ -153,7 +153,7 @@ impl Run<'_, '_> {
     }
 
     /// Calls to functions that only write memory and leave, in one way or another.
-    fn pass_over(&mut self, callees: &[InstanceId], mut state: State) -> Option<State> {
+    pub fn pass_over(&mut self, callees: &[InstanceId], mut state: State) -> Option<State> {
         callees.iter().for_each(|callee| self.forget_for_call(&mut state, *callee, &mut []));
         let footprints = &self.effects.footprints;
         let returns = callees.iter().any(|callee| footprints.returns(*callee));

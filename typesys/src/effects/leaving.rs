@@ -32,7 +32,8 @@ impl Run<'_, '_> {
         self.call_in_turn(&constructors, vec![state], None)
     }
 
-    /// The scalars that a thread can know at its start: its own variables, and for `main` all.
+    /// The scalars that a thread can know at its start: its own variables, those that it alone
+    /// writes, and for `main` all.
     fn bind_initial_values(&mut self, state: &mut State) {
         const MOST: usize = 12;
         let survey = &self.effects.survey;
@@ -41,10 +42,9 @@ impl Run<'_, '_> {
                 Origin::Global(global) => Some((object, global, &survey.program.globals[global])),
                 _ => None,
             });
-        let is_called_again = !survey.callers[self.instance].is_empty();
-        let variables = variables.filter(|(.., global)| {
-            global.thread_local || self.duty == Duty::Main && !is_called_again
-        });
+
+        let is_once = survey.runs_once(self.instance);
+        let variables = variables.filter(|(.., global)| global.thread_local || is_once);
         let scalars =
             variables.filter(|(.., global)| !self.types().is_aggregate(global.ty)).take(MOST);
         for (object, global, ty) in
@@ -56,7 +56,10 @@ impl Run<'_, '_> {
                 .regions
                 .of_root(self.instance, lock2race_ir::Root::Global(global));
             let address = Named { term: self.start_of(object, true).unwrap_or(UNNAMED), region };
-            let load = self.stable_load(address, &self.types()[ty]);
+            let is_own = self.duty == Duty::Main || self.effects.survey.is_thread_local(object);
+            let load = self.stable_load(address, &self.types()[ty]).filter(|load| {
+  is_own || matches!(self.effects.terms[*load], Term::Load(_, cell) if self.effects.survey.has_sole_writer(cell, self.instance))
+});
             if let Some((load, value)) =
                 load.and_then(|load| Some((load, self.initial_value(load)?)))
             {
@@ -90,7 +93,7 @@ impl Run<'_, '_> {
         });
         handlers.sort_unstable();
         handlers.dedup();
-        self.call_repeatedly(&handlers, state, None, handlers.len() + usize::from(self.is_small))
+        self.call_repeatedly(&handlers, state, None, handlers.len() + 1)
     }
 
     /// Runs the functions up to `rounds` times, or until that shows nothing new.

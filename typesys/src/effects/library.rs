@@ -131,6 +131,9 @@ impl Run<'_, '_> {
                 );
             }
         }
+        if !self.is_small && !callbacks.is_empty() {
+            self.pass_over(&callbacks, state.clone());
+        }
         let rounds = usize::from(self.is_small);
         let states = self.call_repeatedly(&callbacks, state, Some(Guess::ForeignCallback), rounds);
         states.into_iter().map(|state| (state, UNNAMED)).collect()
@@ -275,7 +278,14 @@ impl Run<'_, '_> {
                     state.claims.retain(|claim| claim.locks != lock.1);
                 }
             }
-            Model::NeverReturns => return Vec::new(),
+            Model::NeverReturns => {
+                const SIGABRT: u64 = 1 << 5;
+                if name == "abort" && state.shield.blocked & SIGABRT != 0 {
+                    state.shield.blocked &= !SIGABRT;
+                    self.offer_signals(&state);
+                }
+                return Vec::new();
+            }
             _ => {}
         }
         vec![(state, UNNAMED)]

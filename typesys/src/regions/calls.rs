@@ -64,7 +64,10 @@ impl Regions<'_> {
             return true;
         };
         let starts_with = |outer: RecordId, inner: TypeId| {
-            types.records[outer].fields.first().is_none_or(|first| first.ty == inner)
+            let first = |record: RecordId| Some(types.records[record].fields.first()?.ty);
+            first(outer).is_none()
+                || std::iter::successors(first(outer), |ty| first(record_of(types, *ty)?))
+                    .any(|ty| ty == inner)
         };
         let alike = |a: TypeId, b: TypeId| match (types.pointee(a), types.pointee(b)) {
             (Some(a), Some(b)) => match (record_of(types, a), record_of(types, b)) {
@@ -297,30 +300,30 @@ impl Regions<'_> {
             }
             Model::GetSpecific => self.give_result(id, self.channels.thread_specific),
             Model::InstallHandler { action } => {
+                self.give_old_handler(id, action);
                 let given = self.argument_node(id, 1)?;
                 let handler = if action { self.handler_in(id, given)? } else { given };
                 let rule =
                     Rule::Callback { call: id, role: Role::Signal, arguments: [Some(UNKNOWN); 2] };
                 self.require(handler, rule);
                 self.graph.include(handler, self.channels.handlers);
-                if !action {
-                    self.give_result(id, self.channels.handlers);
-                }
-                let old = self.argument_node(id, 2)?;
-                let ty = self.outline(id.instance).pointee(argument(self.call(id), 2))?;
-                for leaf in self
-                    .graph
-                    .spots
-                    .layout
-                    .leaves(ty)?
-                    .iter()
-                    .filter(|leaf| leaf.offsets.start == 0)
-                {
-                    let shape = self.leaf_shape(leaf);
-                    self.require(old, Rule::Store { shape, source: self.channels.handlers });
-                }
             }
             _ => {}
+        }
+        Some(())
+    }
+
+    fn give_old_handler(&mut self, id: CallId, action: bool) -> Option<()> {
+        if !action {
+            self.give_result(id, self.channels.handlers);
+        }
+        let old = self.argument_node(id, 2)?;
+        let ty = self.outline(id.instance).pointee(argument(self.call(id), 2))?;
+        for leaf in
+            self.graph.spots.layout.leaves(ty)?.iter().filter(|leaf| leaf.offsets.start == 0)
+        {
+            let shape = self.leaf_shape(leaf);
+            self.require(old, Rule::Store { shape, source: self.channels.handlers });
         }
         Some(())
     }

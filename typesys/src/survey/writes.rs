@@ -232,7 +232,9 @@ impl Survey<'_> {
             }
             Some(Model::Spawn(spawn)) => one(spawn.handle),
             Some(Model::Join(join)) => {
-                return after(join.handle).chain(one(Some(0).filter(|_| join.handle > 0))).collect();
+                return after(join.handle)
+                    .chain(one(Some(0).filter(|_| join.handle > 0)))
+                    .collect();
             }
             Some(Model::Receive { buffer: at }) => return after(at).chain(buffer(at)).collect(),
             Some(Model::Allocate { into, .. } | Model::NewLock { into, .. }) => one(into),
@@ -522,6 +524,13 @@ impl Survey<'_> {
         self.writers_of(cell)
             .filter(is_late)
             .fold(Runner::Nobody, |all, writer| all.or(self.runner(writer.instance)))
+    }
+
+    /// Whether the thread that runs `instance` makes every write to a cell, from the very start.
+    pub fn has_sole_writer(&self, cell: CellId, instance: InstanceId) -> bool {
+        let runner = self.runner(instance);
+        runner != Runner::Many
+            && self.writers_of(cell).all(|writer| self.runner(writer.instance) == runner)
     }
 
     pub fn is_never_written_late(&self, cell: CellId) -> bool {
