@@ -190,7 +190,10 @@ impl Facts {
                 None => verdict = None,
             }
         }
-        verdict
+        // A known inequality refutes neither half of an equality alone.
+        let differs =
+            |fact: Fact| fact.bound == Bound::Not(0) && self.verdict(terms, fact) == Some(true);
+        verdict.or_else(|| facts_of(terms, condition.negated()).any(differs).then_some(false))
     }
 
     pub fn verdict(&self, terms: &Terms, fact: Fact) -> Option<bool> {
