@@ -1,7 +1,8 @@
 //! The ways out of a function, a thread and the process, and what runs on each.
 
 use super::events::{Action, Guess};
-use super::run::{Run, Seen};
+use super::paths::Seen;
+use super::run::Run;
 use super::state::{Landing, Named, RESULT, State};
 use super::terms::{Term, TermId, Terms, UNNAMED, has};
 use super::{Duty, Way};

@@ -18,6 +18,7 @@ mod library;
 mod locking;
 mod loops;
 mod memory;
+mod paths;
 mod run;
 pub mod smt;
 mod state;

@@ -1,5 +1,6 @@
 //! What holds for the whole program, whatever the path: who calls whom, when, and what they write.
 
+mod arguments;
 pub mod footprints;
 mod fresh;
 mod timing;

@@ -1,12 +1,12 @@
 //! Who writes what: whether a value in memory can change behind a thread's back, or in a call.
 
+use super::arguments::TO_THE_END;
 use super::{Runner, Survey};
 use crate::interner::Interner;
-use crate::models::Model;
-use crate::outline::{ENTRY, argument};
+use crate::outline::ENTRY;
 use crate::regions::layout::Member;
 use crate::regions::spots::{ObjectId, Origin, SpotId};
-use crate::regions::{CallId, InstanceId, RegionId, Target};
+use crate::regions::{CallId, InstanceId, RegionId};
 use crate::small_set::SmallSet;
 use fixedbitset::FixedBitSet;
 use index_vec::define_index_type;
@@ -70,18 +70,6 @@ pub struct Writes {
     modifiers: FxHashMap<(CellId, Option<ObjectId>), Option<Rc<FixedBitSet>>>,
     searched: usize,
 }
-
-/// A write that a function without a body makes through an argument.
-pub struct WrittenArgument {
-    pub operand: Operand,
-    pub ty: Option<TypeId>,
-    /// `None` when it may go on to the object's end.
-    pub bytes: Option<i64>,
-    /// Whether it may run on into the members that follow.
-    pub spills: bool,
-}
-
-const TO_THE_END: i64 = crate::regions::offsets::UNBOUNDED;
 
 impl Survey<'_> {
     pub(super) fn index_writes(&mut self) {
@@ -181,96 +169,6 @@ impl Survey<'_> {
             is_unpublished: OnceCell::new(),
         });
         classes.iter().for_each(|class| self.writes.by_class.entry(*class).or_default().push(id));
-    }
-
-    /// The memory that a call to a function without a body may write.
-    pub fn written_arguments(&self, id: CallId, target: Target) -> Vec<WrittenArgument> {
-        let (call, outline) = (self.regions.call(id), self.regions.outline(id.instance));
-        let types = &self.program.types;
-        let through = |operand: Operand, is_one: bool| {
-            let target = types.pointee(outline.type_of(operand)?)?;
-            let ty = outline.pointee(operand).unwrap_or(target);
-            let is_code = matches!(types[ty], Type::Function { .. });
-            let bytes = is_one.then(|| types.size_of(ty).clamp(1, TO_THE_END as u64) as i64);
-            (!is_code).then_some(WrittenArgument { operand, ty: Some(ty), bytes, spills: false })
-        };
-        let one = |position: Option<u8>| position.and_then(|at| through(argument(call, at), true));
-        let is_number = |operand: &&Operand| {
-            outline.type_of(**operand).is_none_or(|ty| types.pointee(ty).is_none())
-        };
-        let length = call
-            .arguments
-            .iter()
-            .rfind(is_number)
-            .and_then(|length| self.regions.constant(id.instance, *length));
-        let buffer = |position: u8| {
-            let written = through(argument(call, position), false)?;
-            let fits = |length: i64| {
-                call.arguments.len() <= 3
-                    && written.ty.is_some_and(|ty| length as u64 <= types.size_of(ty))
-            };
-            Some(WrittenArgument { spills: !length.is_some_and(fits), ..written })
-        };
-        let after = |position: u8| {
-            call.arguments
-                .iter()
-                .skip(usize::from(position) + 1)
-                .filter_map(|operand| through(*operand, false))
-        };
-        let model = match target {
-            Target::Body(_) => return Vec::new(),
-            Target::Library(function) => self.regions.models.of(function),
-            Target::Unknown => None,
-        };
-        Vec::from_iter(match model {
-            None | Some(Model::Unmodelled | Model::Outside(_) | Model::OpenSignals { .. }) => {
-                return call
-                    .arguments
-                    .iter()
-                    .filter_map(|operand| through(*operand, false))
-                    .collect();
-            }
-            Some(Model::Spawn(spawn)) => one(spawn.handle),
-            Some(Model::Join(join)) => {
-                return after(join.handle)
-                    .chain(one(Some(0).filter(|_| join.handle > 0)))
-                    .collect();
-            }
-            Some(Model::Receive { buffer: at }) => return after(at).chain(buffer(at)).collect(),
-            Some(Model::Allocate { into, .. } | Model::NewLock { into, .. }) => one(into),
-            Some(Model::SetCancelState | Model::SetCancelType) => one(Some(1)),
-            Some(Model::MaskSignals | Model::InstallHandler { action: true }) => one(Some(2)),
-            Some(
-                Model::FillSignalSet
-                | Model::EmptySignalSet
-                | Model::AddToSignalSet
-                | Model::RemoveFromSignalSet,
-            ) => one(Some(0)),
-            Some(Model::Copy { dest: at, .. } | Model::Fill { buffer: at }) => buffer(at),
-            Some(Model::CallsBack { routine: 1.., .. } | Model::Fork) => buffer(0),
-            Some(_) => None,
-        })
-    }
-
-    /// What a write through a pointer to `region` may reach.
-    pub fn written_region(&mut self, region: RegionId, spills: bool) -> RegionId {
-        let spots = self.regions.spots();
-        let is_array = |member| {
-            let ty = spots.layout.describe(member).1.ty;
-            spots.layout.element(ty) != ty
-        };
-        let reached =
-            self.regions.members(region).iter().map(|spot| spots.spots[*spot]).filter(|spot| {
-                spills
-                    && !spot.member.is_some_and(is_array)
-                    && spots.objects[spot.object].ty.is_some_and(|ty| !spots.layout.is_leaf(ty))
-            });
-        let objects: Vec<ObjectId> = reached.map(|spot| spot.object).collect();
-        let start = if region == RegionId::EMPTY { RegionId::UNKNOWN } else { region };
-        objects.into_iter().fold(start, |all, object| {
-            let whole = self.regions.whole_of(object);
-            self.regions.union(all, whole)
-        })
     }
 
     /// The classes of a write of type `ty` to `region`, which was reached along `path`.
