@@ -210,6 +210,13 @@ impl Terms {
                 let amount = count.checked_mul(stride).and_then(|moved| moved.checked_add(bytes));
                 return amount.map_or(UNNAMED, |amount| self.plus(element, amount));
             }
+            // Bits that were just set, or cleared, are known.
+            Term::Binary(BinaryOp::And, left, right, _) if self.constant(left).is_none() => {
+                self.constant(right).and_then(|mask| {
+                    let (ones, zeros) = self.known_bits(left);
+                    (mask & !(ones | zeros) == 0).then_some(mask & ones)
+                })
+            }
             Term::Binary(op, left, right, width) => (self.constant(left).zip(self.constant(right)))
                 .and_then(|(left, right)| {
                     crate::arithmetic::evaluate(op, left, right, &width.ty())
@@ -249,6 +256,18 @@ impl Terms {
             );
         }
         id
+    }
+
+    /// The bits of a value that are surely one, and those that are surely zero.
+    fn known_bits(&self, term: TermId) -> (i64, i64) {
+        match self[term] {
+            Term::Int(value) => (value, !value),
+            Term::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right, _) => {
+                let [a, b] = [left, right].map(|side| self.known_bits(side));
+                if op == BinaryOp::And { (a.0 & b.0, a.1 | b.1) } else { (a.0 | b.0, a.1 & b.1) }
+            }
+            _ => (0, 0),
+        }
     }
 
     pub fn constant(&self, term: TermId) -> Option<i64> {
