@@ -8,6 +8,9 @@ use crate::*;
 use lock2race_ir::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// A guess can tie a lock to most of a program, and listing all of that exhausts memory.
+const GUESSED_PLACES: usize = 128;
+
 pub struct Export<'a, 'p> {
     stacks: Stacks<'a, 'p>,
     steps: &'a Steps,
@@ -72,13 +75,14 @@ impl<'a, 'p> Export<'a, 'p> {
         };
         let witness: Vec<PointId> =
             (0..steps.len()).filter_map(|position| points_of(position).next()).collect();
-        // A baseline would let a place that is left out pass as known, so all are listed.
+        // A baseline would let a place that is left out pass as known, so a sure cycle lists all.
         let place = |id: &PointId| own_calls(&analysis.points[*id]);
         let mut listed: FxHashSet<_> = witness.iter().map(place).collect();
         let other_points = (0..steps.len())
             .filter(|_| raw.refuted.is_none())
             .flat_map(points_of)
             .filter(|point| listed.insert(place(point)))
+            .take(if raw.guess.is_some() { GUESSED_PLACES } else { usize::MAX })
             .collect();
         let first = &analysis.steps[steps[0]];
         let named: Vec<LockId> = match raw.kind {
