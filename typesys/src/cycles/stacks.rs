@@ -52,11 +52,16 @@ impl<'a> Stacks<'a, '_> {
 
     fn through_callers(&self, link: Link, mut held: Held) -> (Vec<Link>, Vec<Site>) {
         let mut chain = vec![link];
-        while chain.len() <= self.activations.all.len() {
-            let activation = &self.activations.all[chain[chain.len() - 1].0];
+        // The calls that brought holds to a joined activation may form a cycle. First callers do not.
+        let mut passed = rustc_hash::FxHashSet::default();
+        loop {
+            let id = chain[chain.len() - 1].0;
+            let activation = &self.activations.all[id];
             let source =
                 activation.sources.iter().find(|source| source.0 == held).map(|source| source.1);
-            let Some(call) = source.or(activation.caller) else { break };
+            let Some(call) = source.filter(|_| passed.insert(id)).or(activation.caller) else {
+                break;
+            };
             let holds = &self.effects.moments[self.event(call).moment].holds;
             let own = holds.iter().rfind(|hold| {
                 hold.mode == held.1 && self.effects.locks.members(hold.locks).has(held.0)
