@@ -199,6 +199,20 @@ pub enum Terminator {
     Unreachable,
 }
 
+impl Relation {
+    /// Whether the relation holds between two values that compare like this.
+    pub fn holds(self, order: std::cmp::Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::LessOrEqual => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::GreaterOrEqual => order.is_ge(),
+        }
+    }
+}
+
 impl Terminator {
     pub fn successors(&self) -> SmallVec<[BlockId; 2]> {
         match self {

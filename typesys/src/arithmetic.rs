@@ -43,12 +43,5 @@ pub fn evaluate(op: BinaryOp, left: i64, right: i64, ty: &Type) -> Option<i64> {
 
 pub fn holds(relation: Relation, left: i64, right: i64, unsigned: bool) -> bool {
     let order = if unsigned { (left as u64).cmp(&(right as u64)) } else { left.cmp(&right) };
-    match relation {
-        Relation::Equal => order.is_eq(),
-        Relation::NotEqual => order.is_ne(),
-        Relation::Less => order.is_lt(),
-        Relation::LessOrEqual => order.is_le(),
-        Relation::Greater => order.is_gt(),
-        Relation::GreaterOrEqual => order.is_ge(),
-    }
+    relation.holds(order)
 }

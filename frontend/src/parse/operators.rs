@@ -3,7 +3,6 @@
 use super::Parser;
 use crate::tree::{ExprId, ExprKind, Kind, Ty};
 use lock2race_ir::{BinaryOp, Relation};
-use std::cmp::Ordering;
 
 #[derive(Clone, Copy)]
 pub enum Operator {
@@ -87,7 +86,7 @@ impl Parser<'_> {
             _ => None,
         };
         if let Some(order) = order {
-            return self.int(holds(relation, order).into(), Ty::INT, at);
+            return self.int(relation.holds(order).into(), Ty::INT, at);
         }
         let result = if let Kind::Vector { .. } = self.types.kind(ty) { ty } else { Ty::INT };
         self.node(ExprKind::Compare(relation, left, right), result, at)
@@ -190,17 +189,6 @@ impl Parser<'_> {
             }
         };
         self.node(ExprKind::Update { target, value, yields_previous }, ty, at)
-    }
-}
-
-fn holds(relation: Relation, order: Ordering) -> bool {
-    match relation {
-        Relation::Equal => order.is_eq(),
-        Relation::NotEqual => order.is_ne(),
-        Relation::Less => order.is_lt(),
-        Relation::LessOrEqual => order.is_le(),
-        Relation::Greater => order.is_gt(),
-        Relation::GreaterOrEqual => order.is_ge(),
     }
 }
 

@@ -22,11 +22,8 @@ impl Run<'_, '_> {
             self.untangle();
         }
         self.drop_hopeless_strays();
-        let own = self
-            .exits
-            .iter()
-            .flat_map(|exit| &exit.1.claims)
-            .filter(|claim| self.is_taken_here(claim));
+        let own =
+            self.exits.iter().flat_map(|exit| &exit.1.claims).filter(|claim| claim.is_own_lock());
         let doubted: SmallSet<LockSetId> =
             own.map(|claim| claim.locks).chain(muddled.iter().copied()).collect();
         for set in doubted.iter() {
@@ -62,7 +59,7 @@ impl Run<'_, '_> {
         let table = &self.effects.locks;
         let is_taken_again = |stray: LockSetId| {
             self.exits.iter().flat_map(|exit| &exit.1.claims).any(|claim| {
-                self.is_taken_here(claim)
+                claim.is_own_lock()
                     && claim.guess.is_none()
                     && table.sets_overlap(claim.locks, stray)
             })
@@ -81,10 +78,6 @@ impl Run<'_, '_> {
             self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
             self.abandon(state.claims);
         }
-    }
-
-    fn is_taken_here(&self, claim: &Claim) -> bool {
-        !claim.is_child && !claim.is_handed
     }
 
     /// A function that takes a lock, and also releases it where it is not held, has paths that
@@ -121,7 +114,7 @@ impl Run<'_, '_> {
         let mut exits = std::mem::take(&mut self.exits);
         let table = &self.effects.locks;
         let is_doubted =
-            |claim: &Claim| self.is_taken_here(claim) && table.sets_overlap(claim.locks, set);
+            |claim: &Claim| claim.is_own_lock() && table.sets_overlap(claim.locks, set);
         let is_kept =
             |state: &State| state.claims.iter().any(|claim| is_doubted(claim) && claim.least > 0);
         let mut abandoned = Vec::new();

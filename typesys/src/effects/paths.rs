@@ -62,8 +62,7 @@ impl Run<'_, '_> {
             return states;
         }
         let size = usize::from(!self.is_small);
-        let takes_locks = self.is_small
-            || self.effects.tracked[self.site.function]
+        let takes_locks = self.effects.tracked[self.site.function]
             || self.effects.footprints.distance(self.instance) == 0;
         let takes_locks = takes_locks && !self.effects.is_frugal();
         let limit = if takes_locks { DISTINCT_PATHS[size] } else { 1 };

@@ -53,6 +53,11 @@ impl Claim {
         self.is_child && self.term == UNNAMED
     }
 
+    /// A lock that the running function took, or a callee of it.
+    pub fn is_own_lock(&self) -> bool {
+        !self.is_child && !self.is_handed
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.least = self.least.saturating_add(other.least).min(HIGHEST_COUNT as u8);
         self.most = self.most.plus(other.most);
