@@ -11,12 +11,28 @@ const QUIET_TIME: Duration = Duration::from_millis(300);
 struct State {
     started: Option<Instant>,
     show_timings: bool,
-    timings: Vec<(&'static str, Duration)>,
+    timings: Vec<(String, Duration)>,
+    /// The stages of the current phase, and when each began.
+    stages: Vec<(&'static str, Instant)>,
     bar: Option<ProgressBar>,
 }
 
-static STATE: Mutex<State> =
-    Mutex::new(State { started: None, show_timings: false, timings: Vec::new(), bar: None });
+impl State {
+    fn add_time(&mut self, name: String, time: Duration) {
+        match self.timings.iter_mut().find(|(earlier, _)| *earlier == name) {
+            Some((_, total)) => *total += time,
+            None => self.timings.push((name, time)),
+        }
+    }
+}
+
+static STATE: Mutex<State> = Mutex::new(State {
+    started: None,
+    show_timings: false,
+    timings: Vec::new(),
+    stages: Vec::new(),
+    bar: None,
+});
 
 fn state() -> MutexGuard<'static, State> {
     STATE.lock().unwrap_or_else(PoisonError::into_inner)
@@ -37,11 +53,21 @@ pub fn phase<T>(name: &'static str, work: impl FnOnce() -> T) -> T {
     let result = work();
     clear();
     let mut state = state();
-    match state.timings.iter_mut().find(|(earlier, _)| *earlier == name) {
-        Some((_, total)) => *total += began.elapsed(),
-        None => state.timings.push((name, began.elapsed())),
+    let ended = Instant::now();
+    state.add_time(name.to_owned(), ended - began);
+    let stages = std::mem::take(&mut state.stages);
+    let ends = stages.iter().skip(1).map(|(_, began)| *began).chain([ended]);
+    for ((stage, began), ended) in stages.iter().zip(ends) {
+        state.add_time(format!("  {stage}"), ended - *began);
     }
     result
+}
+
+/// Begins a part of the current phase, and ends the part before it.
+pub fn stage(name: &'static str) {
+    let mut state = state();
+    state.stages.push((name, Instant::now()));
+    state.bar.iter().for_each(|bar| bar.set_prefix(format!(": {name}")));
 }
 
 /// Says how far the current phase has come.
@@ -68,7 +94,7 @@ pub fn finish() {
         let mut state = state();
         let total = state.started.filter(|_| state.show_timings).map(|start| start.elapsed());
         let Some(total) = total else { return };
-        state.timings.push(("total", total));
+        state.timings.push(("total".to_owned(), total));
         std::mem::take(&mut state.timings)
     };
     for (name, time) in timings {
@@ -78,7 +104,7 @@ pub fn finish() {
 
 fn show_bar_soon(name: &'static str) {
     let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden())
-        .with_style(style("{msg} {spinner} {elapsed}"))
+        .with_style(style("{msg}{prefix} {spinner} {elapsed}"))
         .with_message(name);
     let running_for = {
         let mut state = state();

@@ -117,6 +117,7 @@ impl Config {
             entries: texts(&self.entries),
             models: self.models.iter().map(|(name, model)| (name.text.clone(), *model)).collect(),
             declared_order: self.order.iter().map(|chain| texts(chain)).collect(),
+            on_stage: Some(crate::progress::stage),
             ..Options::default()
         }
     }

@@ -14,7 +14,13 @@ fn faults(path: &Path) -> Vec<String> {
     let is_found = items(&miss["findings"]).iter().any(|finding| finding["kind"] == kind);
     let alarm = (safe["verdict"] != "free").then(|| format!("{file} is not proved free"));
     let missed = (!is_found).then(|| format!("{file} with -DMISS has no {kind} finding"));
-    alarm.into_iter().chain(missed).collect()
+    let large = project.check(&[file, "-DMISS", "-DLARGE"]);
+    let is_excused = |assumption: &serde_json::Value| {
+        text.contains(&format!("// when large: {}\n", assumption["kind"].as_str().unwrap()))
+    };
+    let lost = (large["verdict"] == "free" && !items(&large["assumptions"]).iter().any(is_excused))
+        .then(|| format!("{file} with -DMISS is free in a large program"));
+    [alarm, missed, lost].into_iter().flatten().collect()
 }
 
 fn check_folder(name: &str) {
@@ -34,4 +40,4 @@ macro_rules! folders {
     )*};
 }
 
-folders!(calls gates libraries orders papers paths pointers primitives threads);
+folders!(calls gates large libraries orders papers paths pointers primitives threads);

@@ -20,7 +20,10 @@ fn every_format_gives_the_same_bytes_at_any_jobs() {
 #[test]
 fn timings_go_to_standard_error() {
     let run = example().run(&["check", "cache.c", "--timings", "--format", "json"]);
-    assert_has(&run.stderr, &["reading", "linking", "analysing", "reporting", "total"]);
+    assert_has(
+        &run.stderr,
+        &["reading", "linking", "analysing", "  regions", "reporting", "total"],
+    );
     assert_eq!(run.report()["verdict"], "deadlock");
 }
 

@@ -20,6 +20,14 @@
 #define EITHER(safe, miss) safe
 #endif
 
+// Enough idle code that the analysis takes the shortcuts of a large program.
+#ifdef LARGE
+#define TENFOLD(code) code code code code code code code code code code
+void ballast(int *at) {
+    TENFOLD(TENFOLD(TENFOLD(at[0] = at[1] = at[2] = at[3] = at[4] = 0;)))
+}
+#endif
+
 #define UNLOCKED PTHREAD_MUTEX_INITIALIZER
 #define lock pthread_mutex_lock
 #define unlock pthread_mutex_unlock

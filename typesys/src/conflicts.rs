@@ -1,6 +1,7 @@
 //! Data races, by the same threads, gates and guards that judge a cycle.
 
-use crate::cycles::activations::{Expansion, Link, are_contradictory};
+use crate::cycles::activations::{Expansion, Link};
+use crate::cycles::ambient::are_contradictory;
 use crate::cycles::graph::{LockGraph, Reach};
 use crate::cycles::situations::{SituationId, Situations};
 use crate::cycles::stacks::Stacks;
@@ -56,9 +57,13 @@ pub fn find(effects: &Effects) -> Conflicts {
             let situation = *of_moment.entry(event.moment).or_insert_with(|| {
                 let moment = &effects.moments[event.moment];
                 let is_reached =
-                    !are_contradictory(effects, &activation.ambient.guards, &moment.guards);
+                    !are_contradictory(effects, &activations.ambient(id).guards, &moment.guards);
                 is_reached.then(|| {
-                    situations.add(activation.thread, &activation.ambient.at(effects, moment), None)
+                    situations.add(
+                        activation.thread,
+                        &activations.ambient(id).at(effects, moment),
+                        None,
+                    )
                 })
             });
             let shared = survey

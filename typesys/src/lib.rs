@@ -30,6 +30,7 @@ use assumptions::Borders;
 use effects::{Effects, Goal};
 use lock2race_ir::{Operand, Program};
 use models::{Model, Models};
+use outline::Outlines;
 use regions::{Regions, Target};
 use survey::Survey;
 
@@ -53,9 +54,7 @@ pub fn analyse(program: &Program, options: &Options) -> Analysis {
     let (mut analysis, mut borders) =
         (Analysis { has_main, ..Analysis::default() }, Borders::default());
     if models.all().any(blocks) {
-        let regions = Regions::solve(program, &models, &outlines, options);
-        let survey = Survey::new(regions);
-        let effects = Effects::infer(survey, options, Goal::Deadlocks);
+        let effects = infer(program, &models, &outlines, options, Goal::Deadlocks);
         let reach = cycles::graph::Reach::new(&effects);
         describe(&effects, &mut analysis);
         cycles::find(&effects, &reach, options, &mut analysis);
@@ -84,14 +83,30 @@ pub fn analyse(program: &Program, options: &Options) -> Analysis {
 pub fn conflicts(program: &Program, options: &Options) -> Conflicts {
     let models = Models::new(program, options);
     let outlines = regions::outlines(program, &models);
-    let survey = Survey::new(Regions::solve(program, &models, &outlines, options));
-    let effects = Effects::infer(survey, options, Goal::Conflicts);
+    let effects = infer(program, &models, &outlines, options, Goal::Conflicts);
     let borders = borders_of(&effects);
     Conflicts {
         assumptions: borders.assumptions.into_iter().collect(),
         unanalysed: borders.unanalysed.into_iter().collect(),
         ..conflicts::find(&effects)
     }
+}
+
+fn infer<'p>(
+    program: &'p Program,
+    models: &'p Models,
+    outlines: &'p Outlines<'p>,
+    options: &Options,
+    goal: Goal,
+) -> Effects<'p> {
+    options.begin("regions");
+    let regions = Regions::solve(program, models, outlines, options);
+    options.begin("writes");
+    let survey = Survey::new(regions);
+    options.begin("effects");
+    let effects = Effects::infer(survey, options, goal);
+    options.begin("cycles");
+    effects
 }
 
 fn describe(effects: &Effects, analysis: &mut Analysis) {
@@ -136,6 +151,12 @@ fn borders_of(effects: &Effects) -> Borders {
         borders.assume(
             "whole-addresses",
             "an address is not copied in pieces, or through a file or pipe as untyped bytes",
+        );
+    }
+    if regions.trusts_allocators {
+        borders.assume(
+            "allocator",
+            "a function that is put in the place of an allocator returns new memory",
         );
     }
     if effects.prefers_own_locks {

@@ -14,6 +14,14 @@ pub struct Options {
     pub record_effects: bool,
     /// Asked whether an SMT-LIB script is unsatisfiable, for what cheap reasoning leaves.
     pub solver: Option<std::sync::Arc<dyn Solver>>,
+    /// Told the name of each stage of the analysis as it begins.
+    pub on_stage: Option<fn(&'static str)>,
+}
+
+impl Options {
+    pub(crate) fn begin(&self, stage: &'static str) {
+        self.on_stage.into_iter().for_each(|tell| tell(stage));
+    }
 }
 
 /// An SMT solver. The analysis starts no process, so its caller brings one.

@@ -21,6 +21,9 @@ pub enum Definition<'p> {
 /// The integer arguments that one call of a function is known to have.
 pub type Constants = [Option<i64>];
 
+/// `None` for a function that has a model, or no body.
+pub type Outlines<'p> = index_vec::IndexVec<FunctionId, Option<Outline<'p>>>;
+
 pub struct Outline<'p> {
     pub types: &'p Types,
     pub body: &'p Body,

@@ -13,6 +13,7 @@ pub enum Judgement {
     /// The program can hang, but only in a way that is outside the proof. Either verdict is right.
     Outside,
     Missed,
+    MissedWhenLarge,
     FalseAlarm,
     Unknown,
     Panic,
@@ -33,7 +34,11 @@ impl Judgement {
         match verdict(&program.preprocessed(), ".i") {
             Verdict::Panic => Self::Panic,
             Verdict::Unknown(_) => Self::Unknown,
-            Verdict::Deadlock(_) if deadlocks => Self::Found,
+            Verdict::Deadlock(_) if deadlocks => match verdict(&enlarged(program), ".i") {
+                Verdict::Deadlock(_) => Self::Found,
+                Verdict::Panic => Self::Panic,
+                _ => Self::MissedWhenLarge,
+            },
             Verdict::Free if deadlocks => Self::Missed,
             _ if truth.can_hang => Self::Outside,
             Verdict::Deadlock(_) => Self::FalseAlarm,
@@ -56,6 +61,15 @@ impl Judgement {
             small.source()
         )
     }
+}
+
+/// With enough idle code that the analysis takes the shortcuts of a large program.
+fn enlarged(program: &Program) -> String {
+    format!(
+        "{}\nvoid ballast(int *at) {{ {} }}\n",
+        program.preprocessed(),
+        "*at = 0;".repeat(5_000)
+    )
 }
 
 /// What `check` says of a file with this text and suffix.

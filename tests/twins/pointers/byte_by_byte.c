@@ -1,5 +1,6 @@
 // near miss: order
 // The address is copied by a loop over its bytes.
+// when large: whole-addresses
 #include "../twin.h"
 
 void *one(void *arg) {

@@ -1,18 +1,21 @@
 //! Instantiates summaries from each thread's start, with what their callers hold.
 
+use super::ambient::{
+    Ambient, AmbientId, Ambients, ConcernId, Held, Passage, PassageId, are_contradictory,
+};
 use super::graph::{LockGraph, Reach};
 use super::signals::Signals;
-use super::threads::{Children, FIRST, OUTSIDE, Position, ThreadId, Threads};
-use crate::effects::events::{Action, Event, Guess, Moment};
-use crate::effects::facts::{Fact, Facts};
+use super::threads::{FIRST, OUTSIDE, ThreadId, Threads};
+use crate::effects::events::{Action, Event, Guess};
 use crate::effects::{ContextIndex, Effects};
 use crate::models::Mode;
-use crate::small_set::SmallSet;
 use crate::survey::footprints::Deed;
 use crate::{ActivationId, Counter, LockId};
+use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
+use std::rc::Rc;
 
 /// How many activations a summary gets in one thread before they are joined: where every call is
 /// worth telling apart, and elsewhere.
@@ -20,67 +23,13 @@ const PER_SUMMARY: [usize; 2] = [40, 3];
 /// Past this many in all they are joined at once, and past twelve times as many, across threads.
 const IN_ALL: usize = 50_000;
 
-/// A lock that may be held, and the guess that this rests on.
-pub type Held = (LockId, Mode, Option<Guess>);
-
-/// What the callers of a function contribute to its points.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Ambient {
-    /// Only those that are the start of a suspect edge below.
-    pub holds: SmallSet<Held>,
-    /// The locks that are surely held, and are always the same one to this thread.
-    pub gates: SmallSet<(LockId, Mode)>,
-    pub children: Children,
-    pub done: SmallSet<LockId>,
-    pub guards: SmallSet<Fact>,
-    pub in_handler: bool,
-    /// Signals that are surely blocked, beyond what the summary knows.
-    pub blocked: u64,
-}
-
-impl Ambient {
-    fn absorb(&mut self, other: &Self) -> bool {
-        let sure = (self.gates.len(), self.guards.len(), self.done.len(), self.in_handler);
-        self.gates.retain(|gate| other.gates.has(gate));
-        self.guards.retain(|guard| other.guards.has(guard));
-        self.done.retain(|control| other.done.has(control));
-        self.in_handler |= other.in_handler;
-        let is_unblocked = self.blocked & !other.blocked != 0;
-        self.blocked &= other.blocked;
-        let grew = self.holds.absorb(&other.holds) | self.children.absorb(&other.children);
-        grew || is_unblocked
-            || sure != (self.gates.len(), self.guards.len(), self.done.len(), self.in_handler)
-    }
-
-    /// Everything but the holds, at a moment of the function.
-    pub fn at(&self, effects: &Effects, moment: &Moment) -> Self {
-        let mut here = Self { holds: SmallSet::default(), ..self.clone() };
-        for hold in moment
-            .holds
-            .iter()
-            .filter(|hold| hold.is_sure && effects.locks.is_always_same(hold.locks))
-        {
-            here.gates.insert((effects.locks.members(hold.locks)[0], hold.mode));
-        }
-        moment.live.iter().for_each(|(child, _)| _ = here.children.live.insert(*child));
-        here.children.started.absorb(&moment.started);
-        here.done.absorb(&moment.done);
-        here.guards.absorb(&moment.guards);
-        here
-    }
-
-    pub fn position(&self, thread: ThreadId) -> Position {
-        Position { thread, children: self.children.clone(), is_anywhere: self.in_handler }
-    }
-}
-
 /// An event of an activation.
 pub type Link = (ActivationId, u32);
 
 pub struct Activation {
     pub context: ContextIndex,
     pub thread: ThreadId,
-    pub ambient: Ambient,
+    ambient: AmbientId,
     /// The first call that led here. A thread's start has none.
     pub caller: Option<Link>,
     /// The calls that brought the holds which the first did not.
@@ -100,6 +49,13 @@ struct Family {
 pub struct Activations {
     pub all: IndexVec<ActivationId, Activation>,
     pub threads: Threads,
+    ambients: Ambients,
+}
+
+impl Activations {
+    pub fn ambient(&self, id: ActivationId) -> &Ambient {
+        &self.ambients.all[self.all[id].ambient]
+    }
 }
 
 pub struct Expansion<'a, 'p> {
@@ -115,21 +71,23 @@ struct Work {
     found: Activations,
     families: FxHashMap<(ContextIndex, ThreadId), Family>,
     queue: VecDeque<ActivationId>,
-}
-
-pub fn are_contradictory(effects: &Effects, a: &[Fact], b: &[Fact]) -> bool {
-    if a.is_empty() || b.is_empty() {
-        return false;
-    }
-    let mut facts = Facts(a.to_vec());
-    !b.iter().all(|fact| facts.add(&effects.terms, *fact))
+    /// For each event of a summary that calls or is interrupted.
+    passages: FxHashMap<ContextIndex, Rc<[Option<PassageId>]>>,
+    /// By the set of wanted locks, which most summaries share with others.
+    concerns: FxHashMap<*const FixedBitSet, ConcernId>,
 }
 
 impl Expansion<'_, '_> {
     pub fn run(mut self) -> Activations {
         let threads = Threads::new(self.effects.survey.regions.main.is_some());
-        let found = Activations { all: IndexVec::new(), threads };
-        let mut work = Work { found, families: FxHashMap::default(), queue: VecDeque::new() };
+        let found = Activations { all: IndexVec::new(), threads, ambients: Ambients::default() };
+        let mut work = Work {
+            found,
+            families: FxHashMap::default(),
+            queue: VecDeque::new(),
+            passages: FxHashMap::default(),
+            concerns: FxHashMap::default(),
+        };
         for context in &self.effects.first {
             let handles = self
                 .effects
@@ -188,126 +146,127 @@ impl Expansion<'_, '_> {
         thread: ThreadId,
         ambient: Ambient,
     ) {
+        let ambient = work.found.ambients.all.intern(ambient);
         if let Some(root) = self.enter(work, context, thread, ambient, None) {
             work.found.all[root].is_root = true;
         }
     }
 
-    fn expand(&mut self, work: &mut Work, id: ActivationId) {
-        let effects = self.effects;
-        let Activation { context, thread, .. } = work.found.all[id];
-        let ambient = work.found.all[id].ambient.clone();
-        for (index, event) in (0..).zip(&effects.summaries[context].events) {
-            let moment = &effects.moments[event.moment];
-            if event.callee().is_none() && event.action != Action::End
-                || are_contradictory(effects, &ambient.guards, &moment.guards)
-            {
-                continue;
-            }
-            let callee = match event.action {
-                Action::Call { context: callee, guess, .. } => {
-                    self.call(work, (id, index), &ambient, event, callee, guess)
-                }
-                Action::Interrupt { signals, .. } if signals & !ambient.blocked == 0 => None,
-                Action::Interrupt { context: handler, .. } => {
-                    self.call(work, (id, index), &ambient, event, handler, None)
-                }
-                Action::Spawn { context: body, thread: Some(handle) } => {
-                    let here = ambient.at(effects, moment);
-                    let is_steady =
-                        !effects.footprints.does(effects.keys[body].instance, Deed::Shield);
-                    let copies = moment
-                        .live
-                        .iter()
-                        .filter(|child| child.0 == handle)
-                        .fold(Counter::ZERO, |all, child| all.plus(child.1));
-                    let running = if ambient.children.live.has(handle) {
-                        Counter::PlusInfinity
-                    } else {
-                        copies
-                    };
-                    let child = if here.in_handler || effects.unordered.has(handle) {
-                        OUTSIDE
-                    } else {
-                        work.found.threads.start(thread, handle, &here.children, running)
-                    };
-                    let holds = [(handle, Mode::Exclusive, None)]
-                        .into_iter()
-                        .filter(|held| self.matters(held.0, body))
-                        .collect();
-                    self.enter(
-                        work,
-                        body,
-                        child,
-                        Ambient {
-                            holds,
-                            guards: here.guards,
-                            done: here.done,
-                            blocked: if is_steady { here.blocked } else { 0 },
-                            ..Ambient::default()
-                        },
-                        None,
-                    )
-                }
-                Action::Spawn { context: callback, thread: None } => {
-                    self.enter_from_outside(
-                        work,
-                        callback,
-                        OUTSIDE,
-                        self.held_by_clients(callback),
-                    );
-                    None
-                }
-                _ => {
-                    work.found.threads.end(thread, &ambient.at(effects, moment).children.live);
-                    None
-                }
-            };
-            let callees = &mut work.found.all[id].callees;
-            callees.extend(callee.map(|callee| (index, callee)));
-        }
-        let callees = &mut work.found.all[id].callees;
-        callees.sort_unstable();
-        callees.dedup();
+    fn concern(&self, work: &mut Work, callee: ContextIndex) -> ConcernId {
+        *work.concerns.entry(Rc::as_ptr(&self.reach.wants[callee.index()])).or_insert_with(|| {
+            let held = self.graph.suspects.indices().filter(|held| self.matters(*held, callee));
+            work.found.ambients.concerns.intern(held.collect())
+        })
     }
 
-    fn call(
+    fn passage(
         &mut self,
         work: &mut Work,
-        link: Link,
-        ambient: &Ambient,
+        context: ContextIndex,
         event: &Event,
-        callee: ContextIndex,
-        guess: Option<Guess>,
+    ) -> Option<PassageId> {
+        let effects = self.effects;
+        let (callee, guess, mask) = match event.action {
+            Action::Call { context: callee, guess, blocked, .. } => {
+                let unblocks = effects.footprints.does(effects.keys[callee].instance, Deed::Shield);
+                (callee, guess, Some((blocked, unblocks)))
+            }
+            Action::Interrupt { context: handler, .. } => (handler, None, None),
+            _ => return None,
+        };
+        let (signals, concern) =
+            (self.signals.after(effects, context, event.site), self.concern(work, callee));
+        Some(work.found.ambients.passages.intern(Passage {
+            moment: event.moment,
+            signals,
+            concern,
+            guess,
+            mask,
+        }))
+    }
+
+    fn passages(&mut self, work: &mut Work, context: ContextIndex) -> Rc<[Option<PassageId>]> {
+        if let Some(known) = work.passages.get(&context) {
+            return known.clone();
+        }
+        let events = self.effects.summaries[context].events.iter();
+        let passages = events.map(|event| self.passage(work, context, event)).collect();
+        work.passages.entry(context).or_insert(passages).clone()
+    }
+
+    fn expand(&mut self, work: &mut Work, id: ActivationId) {
+        let effects = self.effects;
+        let Activation { context, thread, ambient, .. } = work.found.all[id];
+        let (passages, blocked) = (self.passages(work, context), work.found.ambient(id).blocked);
+        let mut callees = std::mem::take(&mut work.found.all[id].callees);
+        for ((index, event), passage) in
+            (0..).zip(&effects.summaries[context].events).zip(&*passages)
+        {
+            let callee = match (&event.action, passage.zip(event.callee())) {
+                (Action::Interrupt { signals, .. }, _) if signals & !blocked == 0 => None,
+                (_, Some((passage, callee))) => {
+                    (work.found.ambients.pass(effects, ambient, passage)).and_then(|inner| {
+                        self.enter(work, callee, thread, inner, Some((id, index)))
+                    })
+                }
+                (Action::Spawn { .. } | Action::End, _) => {
+                    self.start_or_end(work, thread, ambient, event)
+                }
+                _ => None,
+            };
+            callees.extend(callee.map(|callee| (index, callee)));
+        }
+        // Two sorted runs, which the stable sort merges in one pass.
+        callees.sort();
+        callees.dedup();
+        work.found.all[id].callees = callees;
+    }
+
+    fn start_or_end(
+        &self,
+        work: &mut Work,
+        thread: ThreadId,
+        ambient: AmbientId,
+        event: &Event,
     ) -> Option<ActivationId> {
         let effects = self.effects;
-        let Activation { context, thread, .. } = work.found.all[link.0];
-        let moment = &effects.moments[event.moment];
-        let own = moment.holds.iter().flat_map(|hold| {
-            effects.locks.members(hold.locks).iter().map(|lock| (*lock, hold.mode, hold.guess))
-        });
-        let signals = self.signals.after(effects, context, event.site);
-        let holds = own
-            .chain(signals)
-            .chain(ambient.holds.iter().copied())
-            .filter(|held| self.matters(held.0, callee));
-        let mut holds: SmallSet<Held> =
-            holds.map(|(lock, mode, doubt)| (lock, mode, doubt.or(guess))).collect();
-        if holds.is_empty() && !self.is_relevant[callee.index()] {
+        let (ambient, moment) = (&work.found.ambients.all[ambient], &effects.moments[event.moment]);
+        if are_contradictory(effects, &ambient.guards, &moment.guards) {
             return None;
         }
-        let all = holds.clone();
-        holds.retain(|(lock, mode, doubt)| doubt.is_none() || !all.has((lock, mode, None)));
-        let mut inner = Ambient { holds, ..ambient.at(effects, moment) };
-        if let Action::Call { blocked, .. } = event.action {
-            let unblocks = effects.footprints.does(effects.keys[callee].instance, Deed::Shield);
-            inner.blocked = if unblocks && !inner.in_handler { 0 } else { inner.blocked | blocked };
-        } else {
-            // The signal may come later, when the thread has let go of any of these.
-            (inner.gates, inner.guards, inner.in_handler) =
-                (SmallSet::default(), SmallSet::default(), true);
+        let here = ambient.at(effects, moment);
+        match event.action {
+            Action::Spawn { context: body, thread: Some(handle) } => {
+                let copies = moment.live.iter().filter(|child| child.0 == handle);
+                let running = match ambient.children.live.has(handle) {
+                    true => Counter::PlusInfinity,
+                    false => copies.fold(Counter::ZERO, |all, child| all.plus(child.1)),
+                };
+                let child = if here.in_handler || effects.unordered.has(handle) {
+                    OUTSIDE
+                } else {
+                    work.found.threads.start(thread, handle, &here.children, running)
+                };
+                let holds = [(handle, Mode::Exclusive, None)]
+                    .into_iter()
+                    .filter(|held| self.matters(held.0, body))
+                    .collect();
+                let is_steady = !effects.footprints.does(effects.keys[body].instance, Deed::Shield);
+                let start = work.found.ambients.all.intern(Ambient {
+                    holds,
+                    guards: here.guards,
+                    done: here.done,
+                    blocked: if is_steady { here.blocked } else { 0 },
+                    ..Ambient::default()
+                });
+                return self.enter(work, body, child, start, None);
+            }
+            Action::Spawn { context: callback, thread: None } => {
+                self.enter_from_outside(work, callback, OUTSIDE, self.held_by_clients(callback))
+            }
+            _ => work.found.threads.end(thread, &here.children.live),
         }
-        self.enter(work, callee, thread, inner, Some(link))
+        None
     }
 
     fn enter(
@@ -315,13 +274,13 @@ impl Expansion<'_, '_> {
         work: &mut Work,
         context: ContextIndex,
         mut thread: ThreadId,
-        ambient: Ambient,
+        ambient: AmbientId,
         caller: Option<Link>,
     ) -> Option<ActivationId> {
-        if ambient.holds.is_empty() && !self.is_relevant[context.index()] {
+        let Activations { all, ambients, .. } = &mut work.found;
+        if !self.is_relevant[context.index()] && ambients.all[ambient].holds.is_empty() {
             return None;
         }
-        let all = &mut work.found.all;
         if all.len() > 12 * IN_ALL {
             thread = OUTSIDE;
         }
@@ -329,7 +288,9 @@ impl Expansion<'_, '_> {
         let is_near = effects.survey.regions.is_small
             || effects.footprints.distance(effects.keys[context].instance) <= 1
                 && effects.summaries[context].events.len() <= 8;
-        let limit = if all.len() > IN_ALL { 0 } else { PER_SUMMARY[usize::from(!is_near)] };
+        let is_tangled = !is_near && effects.footprints.is_tangled(effects.keys[context].instance);
+        let limit =
+            if is_tangled || all.len() > IN_ALL { 0 } else { PER_SUMMARY[usize::from(!is_near)] };
         let family = work.families.entry((context, thread)).or_default();
         let is_per_call = is_near
             && family.members.len() < limit
@@ -344,11 +305,16 @@ impl Expansion<'_, '_> {
         let id = match family.rest.filter(|_| is_full) {
             Some(rest) => {
                 let joined = &mut all[rest];
-                let new = ambient.holds.iter().filter(|held| !joined.ambient.holds.has(**held));
-                joined.sources.extend(new.filter_map(|held| Some((*held, caller?))));
-                if !joined.ambient.absorb(&ambient) {
+                let (old, new) = (joined.ambient, ambients.join(joined.ambient, ambient));
+                if new == old {
                     return Some(rest);
                 }
+                let added = ambients.all[new]
+                    .holds
+                    .iter()
+                    .filter(|held| !ambients.all[old].holds.has(**held));
+                joined.sources.extend(added.filter_map(|held| Some((*held, caller?))));
+                joined.ambient = new;
                 rest
             }
             None => {

@@ -56,7 +56,7 @@ impl<'a, 'p> Export<'a, 'p> {
                     thread: self.stacks.thread_name(&chain),
                     holds_at,
                     wants_at: self.stacks.sites(&chain),
-                    in_signal_handler: self.stacks.activations.all[raw.link.0].ambient.in_handler,
+                    in_signal_handler: self.stacks.activations.ambient(raw.link.0).in_handler,
                 })
             });
             by_group.push(points.collect::<Vec<_>>());

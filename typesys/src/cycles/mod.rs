@@ -1,6 +1,7 @@
 //! From summaries to abstract cycles: a cheap lock graph first, then only its cycles in detail.
 
 pub mod activations;
+pub mod ambient;
 mod export;
 mod faults;
 pub mod graph;

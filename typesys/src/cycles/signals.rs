@@ -1,6 +1,6 @@
 //! A thread holds a condition, as it were, for as long as it is yet to signal it.
 
-use super::activations::Held;
+use super::ambient::Held;
 use super::graph::{Reach, wanted_at};
 use crate::LockId;
 use crate::effects::events::Guess;

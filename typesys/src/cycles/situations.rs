@@ -1,6 +1,6 @@
 //! What decides whether two threads can be at two points at once.
 
-use super::activations::{Ambient, are_contradictory};
+use super::ambient::{Ambient, are_contradictory};
 use super::threads::{Position, ThreadId, Threads};
 use crate::effects::Effects;
 use crate::effects::facts::Fact;

@@ -1,6 +1,7 @@
 //! Summaries hold no call stacks. These are rebuilt for what is reported.
 
-use super::activations::{Activations, Held, Link};
+use super::activations::{Activations, Link};
+use super::ambient::Held;
 use super::graph::LockGraph;
 use super::steps::{RawPoint, Source};
 use crate::ActivationId;
@@ -57,8 +58,11 @@ impl<'a> Stacks<'a, '_> {
         loop {
             let id = chain[chain.len() - 1].0;
             let activation = &self.activations.all[id];
-            let source =
-                activation.sources.iter().find(|source| source.0 == held).map(|source| source.1);
+            let source = activation
+                .sources
+                .iter()
+                .rfind(|(known, _)| (known.0, known.1) == (held.0, held.1))
+                .map(|source| source.1);
             let Some(call) = source.filter(|_| passed.insert(id)).or(activation.caller) else {
                 break;
             };
@@ -66,8 +70,9 @@ impl<'a> Stacks<'a, '_> {
             let own = holds.iter().rfind(|hold| {
                 hold.mode == held.1 && self.effects.locks.members(hold.locks).has(held.0)
             });
-            let outer = self.activations.all[call.0]
-                .ambient
+            let outer = self
+                .activations
+                .ambient(call.0)
                 .holds
                 .iter()
                 .find(|outer| (outer.0, outer.1) == (held.0, held.1));

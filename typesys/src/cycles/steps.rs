@@ -1,6 +1,7 @@
 //! The static second lock points, sorted into the steps that they take.
 
-use super::activations::{Activations, Ambient, Held, Link, are_contradictory};
+use super::activations::{Activations, Link};
+use super::ambient::{Ambient, Held, are_contradictory};
 use super::graph::LockGraph;
 use super::signals::Signals;
 use super::situations::{SituationId, Situations};
@@ -97,6 +98,7 @@ impl Collector<'_, '_, '_> {
     pub fn collect(mut self, activations: &Activations) -> Steps {
         let effects = self.effects;
         for (id, activation) in activations.all.iter_enumerated() {
+            let ambient = activations.ambient(id);
             for (index, event) in (0..).zip(&effects.summaries[activation.context].events) {
                 let moment = &effects.moments[event.moment];
                 let want = match &event.action {
@@ -104,7 +106,7 @@ impl Collector<'_, '_, '_> {
                     Action::End | Action::Abandon | Action::HandOut => None,
                     _ => continue,
                 };
-                if are_contradictory(effects, &activation.ambient.guards, &moment.guards) {
+                if are_contradictory(effects, &ambient.guards, &moment.guards) {
                     continue;
                 }
                 let mut holdings = self.own_holdings(moment, want);
@@ -114,13 +116,9 @@ impl Collector<'_, '_, '_> {
                             self.signals.after(effects, activation.context, event.site).into_iter();
                         holdings.extend(signals.map(|held| (held, Source::Nobody, None)));
                         holdings.extend(
-                            activation
-                                .ambient
-                                .holds
-                                .iter()
-                                .map(|held| (*held, Source::Callers(*held), None)),
+                            ambient.holds.iter().map(|held| (*held, Source::Callers(*held), None)),
                         );
-                        self.steps_at(&activation.ambient, want, &holdings)
+                        self.steps_at(ambient, want, &holdings)
                     }
                     None if event.action == Action::HandOut => {
                         holdings.retain(|(held, ..)| {
@@ -133,7 +131,7 @@ impl Collector<'_, '_, '_> {
                     }
                     None => self.leaks(&holdings, event.action == Action::Abandon),
                 };
-                let mut here = (!found.is_empty()).then(|| activation.ambient.at(effects, moment));
+                let mut here = (!found.is_empty()).then(|| ambient.at(effects, moment));
                 // The thread goes on with an abandoned lock, so any later point of it counts.
                 here.iter_mut().for_each(|here| {
                     here.in_handler |= matches!(event.action, Action::Abandon | Action::HandOut)

@@ -2,6 +2,7 @@
 
 use super::events::{Action, Guess, Trace, TraceId};
 use super::handover::{Handover, narrower};
+use super::plain::PlainCalls;
 use super::run::Run;
 use super::state::{Claim, Named, Shield, State};
 use super::terms::UNNAMED;
@@ -80,14 +81,23 @@ impl Run<'_, '_> {
                 .guess_of(id)
                 .filter(|_| count > 1)
                 .or(is_crowded.then_some(Guess::IndirectCall));
+            let mut plain = PlainCalls::new(transfer, guess, is_crowded);
             for target in followed {
-                outcomes.extend(match target {
-                    Target::Body(callee) => {
-                        self.enter(callee, state.clone(), &arguments, transfer, guess)
-                    }
-                    _ => self.call_library(id, target, state.clone(), &arguments),
-                });
+                match target {
+                    Target::Body(callee)
+                        if (is_crowded || self.is_far(callee))
+                            && self.call_plainly(callee, &state, &mut plain) => {}
+                    Target::Body(callee) => outcomes.extend(self.enter(
+                        callee,
+                        state.clone(),
+                        &arguments,
+                        transfer,
+                        guess,
+                    )),
+                    _ => outcomes.extend(self.call_library(id, target, state.clone(), &arguments)),
+                }
             }
+            outcomes.extend(self.end_plain_calls(plain, &state).map(|state| (state, None)));
         }
         if !skipped.is_empty() {
             outcomes.extend(self.pass_over(&skipped, state).map(|state| (state, None)));
@@ -154,7 +164,7 @@ impl Run<'_, '_> {
 
     /// Calls to functions that only write memory and leave, in one way or another.
     pub fn pass_over(&mut self, callees: &[InstanceId], mut state: State) -> Option<State> {
-        callees.iter().for_each(|callee| self.forget_for_call(&mut state, *callee, &mut []));
+        self.forget_for_calls(&mut state, callees, &mut []);
         let footprints = &self.effects.footprints;
         let returns = callees.iter().any(|callee| footprints.returns(*callee));
         let [jumps, exits, ends, yields] =
@@ -238,6 +248,17 @@ impl Run<'_, '_> {
         Some(told)
     }
 
+    fn is_wrapper(&self, callee: InstanceId) -> bool {
+        self.is_small
+            || self.effects.survey.regions.outline(callee).size <= WRAPPER_SIZE
+                && self.effects.footprints.distance(callee) <= 1
+    }
+
+    /// Whether neither what a callee is given nor what it returns is looked at.
+    fn is_far(&self, callee: InstanceId) -> bool {
+        !self.is_tracked && !self.is_wrapper(callee) && !self.effects.is_near(callee)
+    }
+
     /// Chooses the summary for a call, and takes from `state` the claims that go with it.
     fn choose(
         &mut self,
@@ -251,8 +272,7 @@ impl Run<'_, '_> {
             run.can_release(claim)
                 && run.effects.footprints.touches(callee, &run.effects.locks, claim.locks)
         };
-        let is_wrapper = self.is_small
-            || outline.size <= WRAPPER_SIZE && self.effects.footprints.distance(callee) <= 1;
+        let is_wrapper = self.is_wrapper(callee);
         if is_wrapper
             && let Some(chosen) =
                 self.specialise(callee, state, Some(arguments), Need::Great, touched)
@@ -275,9 +295,7 @@ impl Run<'_, '_> {
                     && !claim.is_child
                     && touched(run, claim)
         };
-        let is_near = !is_wrapper
-            && self.effects.is_near(callee)
-            && !self.effects.footprints.is_tangled(callee);
+        let is_near = !is_wrapper && self.effects.is_near(callee);
         let chosen = match releases || keeps {
             true if !is_wrapper => {
                 self.specialise(callee, state, Some(arguments), Need::Great, related)
@@ -350,7 +368,7 @@ impl Run<'_, '_> {
     }
 
     /// What a callee is told of the shield. The less it is told, the more calls share its summary.
-    fn shield_for(&self, callee: InstanceId, shield: Shield) -> Shield {
+    pub fn shield_for(&self, callee: InstanceId, shield: Shield) -> Shield {
         let does = |deed| self.effects.footprints.does(callee, deed);
         let is_exposed = shield.is_target
             && !shield.cancel_disabled
@@ -363,7 +381,7 @@ impl Run<'_, '_> {
         }
     }
 
-    fn depend_on(&mut self, context: ContextIndex) {
+    pub fn depend_on(&mut self, context: ContextIndex) {
         let instance = self.effects.keys[context].instance;
         let shield = self.effects.keys[context].start.shield;
         let expects_return = !self.is_small && self.effects.keys[context].start.claims.is_empty();
@@ -410,7 +428,7 @@ impl Run<'_, '_> {
         if handover.has_loans {
             state.loans = Default::default();
         }
-        self.forget_for_call(&mut state, callee, &mut handover.inputs);
+        self.forget_for_calls(&mut state, &[callee], &mut handover.inputs);
         if self.effects.footprints.has_effect(callee)
             || !self.effects.summaries[context].events.is_empty()
         {
@@ -451,6 +469,7 @@ impl Run<'_, '_> {
                 self.effects.prefers_own_locks = true;
             } else {
                 self.strays.insert(*stray);
+                self.stray_depth = self.stray_depth.max(summary.stray_depth.saturating_add(1));
             }
         }
         self.unheld.absorb(&summary.unheld);

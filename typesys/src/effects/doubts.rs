@@ -66,18 +66,25 @@ impl Run<'_, '_> {
         };
         let is_far = self.outline.size > WRAPPER_SIZE
             && (self.effects.footprints.distance(self.instance) > 2 || self.effects.is_frugal());
+        let is_worn = self.stray_depth > TOLERATED_STRAIN[0]
+            || self.stray_depth > TOLERATED_STRAIN[1] && self.effects.is_frugal();
         let hopeless = self.strays.iter().copied().filter(|stray| {
-            is_far
-                && table.members(*stray).iter().any(|lock| self.effects.is_abandoned(*lock))
-                && !is_taken_again(*stray)
+            self.effects.has_abandoned(*stray) && (is_worn || is_far && !is_taken_again(*stray))
         });
         for locks in hopeless.collect::<Vec<_>>() {
             self.strays.retain(|stray| stray != locks);
             self.unheld.retain(|stray| stray != locks);
-            let mut state = State::default();
-            self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
-            self.abandon(state.claims);
+            for (_, state) in &mut self.exits {
+                state.claims.retain(|claim| !claim.is_own_lock() || claim.locks != locks);
+            }
+            self.abandon_here(locks);
         }
+    }
+
+    pub fn abandon_here(&mut self, locks: LockSetId) {
+        let mut state = State::default();
+        self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
+        self.abandon(state.claims);
     }
 
     /// A function that takes a lock, and also releases it where it is not held, has paths that

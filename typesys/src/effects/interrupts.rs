@@ -42,7 +42,7 @@ fn bit(signal: Option<i64>) -> Option<u64> {
 
 impl Interrupts {
     pub fn new(survey: &mut Survey, locks: &mut Locks, footprints: &Footprints) -> Self {
-        let mut handlers = Vec::new();
+        let mut handlers: Vec<Handler> = Vec::new();
         for edge in survey.handed_over(Role::Signal).collect::<Vec<_>>() {
             let signal = survey
                 .regions
@@ -53,12 +53,15 @@ impl Interrupts {
                     .any(|deed| footprints.does(edge.callee, *deed));
             if matters && signal.is_none_or(|signal| !FAULTS.contains(&signal)) {
                 let signals = bit(signal).unwrap_or(u64::MAX);
-                handlers.push(Handler {
-                    instance: edge.callee,
-                    signals,
-                    blocks: bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
-                        | action_mask(survey, edge.call),
-                });
+                let blocks = bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
+                    | action_mask(survey, edge.call);
+                match handlers
+                    .iter_mut()
+                    .find(|known| (known.instance, known.blocks) == (edge.callee, blocks))
+                {
+                    Some(known) => known.signals |= signals,
+                    None => handlers.push(Handler { instance: edge.callee, signals, blocks }),
+                }
             }
         }
         let (mut cancelled, mut is_vague) = (Some(Vec::new()), false);
@@ -158,6 +161,9 @@ impl Run<'_, '_> {
                     state,
                     Action::Interrupt { context, signals: signals & !state.shield.blocked },
                 );
+                if self.effects.footprints.does(instance, Deed::ExitThread) && !self.is_ending {
+                    self.leave(Way::Unwind, state.clone());
+                }
             }
         }
     }

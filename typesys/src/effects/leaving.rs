@@ -124,11 +124,16 @@ impl Run<'_, '_> {
     }
 
     pub fn exit_process(&mut self, mut state: State) {
-        if self.effects.footprints.is_relevant(Deed::ExitProcess) {
+        // A handler that exits again leaves the rest of them to run, which the outer round covers.
+        if self.effects.footprints.is_relevant(Deed::ExitProcess)
+            && !std::mem::replace(&mut self.is_exiting, true)
+        {
             (state.landings, state.cleanups) = Default::default();
-            let destructors = self.effects.survey.regions.destructors.clone();
+            let mut destructors = self.effects.survey.regions.destructors.clone();
+            destructors.retain(|destructor| self.effects.footprints.has_effect(*destructor));
             let states = self.call_any(Role::ProcessExit, state);
             self.call_in_turn(&destructors, states, None);
+            self.is_exiting = false;
         }
     }
 
@@ -238,10 +243,7 @@ impl Run<'_, '_> {
                 });
                 self.end_thread(state);
             }
-            (Duty::Handler, Way::Return) => self.record(&state, Action::End),
-            (Duty::Handler, Way::Unwind) => {
-                self.give_up("a signal handler ends its thread, wherever locks are held".into())
-            }
+            (Duty::Handler, Way::Return | Way::Unwind) => self.record(&state, Action::End),
             (Duty::Handler, Way::Jump(_)) => self
                 .give_up("a signal handler leaves by longjmp, from wherever locks are held".into()),
             (Duty::Main | Duty::Thread, Way::Jump(_)) => {}

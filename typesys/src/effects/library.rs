@@ -101,7 +101,7 @@ impl Run<'_, '_> {
     fn hand_out(&mut self, id: CallId, mut state: State) -> Vec<(State, TermId)> {
         let callbacks = self.callbacks(id, Role::Foreign);
         for callback in callbacks.iter().copied() {
-            self.forget_for_call(&mut state, callback, &mut []);
+            self.forget_for_calls(&mut state, &[callback], &mut []);
             if self.effects.footprints.has_effect(callback) {
                 let context = self.effects.general(callback, Duty::Entry, Shield::default());
                 self.record(&state, Action::Spawn { context, thread: None });

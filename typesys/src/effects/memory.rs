@@ -310,10 +310,15 @@ impl Run<'_, '_> {
             || is_elementwise && gap.exact().is_none() && gap.excludes_zero()
     }
 
-    /// Renames the loads that a call of `callee` may change.
-    pub fn forget_for_call(&mut self, state: &mut State, callee: InstanceId, names: &mut [TermId]) {
+    /// Renames the loads that a call of any of `callees` may change.
+    pub fn forget_for_calls(
+        &mut self,
+        state: &mut State,
+        callees: &[InstanceId],
+        names: &mut [TermId],
+    ) {
         self.forget(state, names, |run, _, address, cell| {
-            run.effects.survey.may_write(callee, cell, run.effects.terms.object(address))
+            run.effects.survey.may_write(callees, cell, run.effects.terms.object(address))
         });
     }
 

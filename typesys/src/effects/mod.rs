@@ -19,6 +19,7 @@ mod locking;
 mod loops;
 mod memory;
 mod paths;
+mod plain;
 mod run;
 pub mod smt;
 mod state;
@@ -80,6 +81,8 @@ pub struct Summary {
     strays: SmallSet<LockSetId>,
     /// Those of them that nothing in the function takes.
     unheld: SmallSet<LockSetId>,
+    /// Through how many calls its strays have come, at most.
+    stray_depth: u8,
     callers: SmallSet<ContextIndex>,
     next_symbol: u32,
     is_running: bool,
@@ -320,7 +323,7 @@ impl<'p> Effects<'p> {
             40_001..=150_000 => 2,
             _ => 1,
         };
-        self.survey.regions.is_small || self.footprints.distance(instance) <= reach
+        self.footprints.distance(instance) <= reach && !self.footprints.is_tangled(instance)
     }
 
     fn liveness(&mut self, instance: InstanceId) -> Rc<Liveness> {
@@ -332,6 +335,10 @@ impl<'p> Effects<'p> {
 
     pub fn is_abandoned(&self, lock: LockId) -> bool {
         self.abandoned.has(lock)
+    }
+
+    pub fn has_abandoned(&self, set: LockSetId) -> bool {
+        self.locks.members(set).iter().any(|lock| self.is_abandoned(*lock))
     }
 
     fn is_exhausted(&self) -> bool {

@@ -1,6 +1,6 @@
 //! One pass over a function: its paths, kept apart while their lock environments differ.
 
-use super::events::{Action, Event, Hold, Moment, Trace, TraceId};
+use super::events::{Action, Event, Hold, Moment, MomentId, Trace, TraceId};
 use super::paths::Seen;
 use super::state::{Named, RESULT, State};
 use super::terms::{Condition, Term, TermId, UNNAMED, has};
@@ -34,9 +34,12 @@ pub struct Run<'e, 'p> {
     pub needs_tracking: bool,
     /// Set while the destructors of a thread's keys run.
     pub is_ending: bool,
+    /// Set while the exit handlers of the process run.
+    pub is_exiting: bool,
     /// The instruction that is being run.
     pub site: Site,
     pub strays: SmallSet<LockSetId>,
+    pub stray_depth: u8,
     pub exits: Vec<(Way, State)>,
     pub next_symbol: u32,
     /// The locks that are released on a path where nothing like them is held.
@@ -71,8 +74,10 @@ impl<'e, 'p> Run<'e, 'p> {
                 || effects.footprints.distance(instance) == 0,
             needs_tracking: false,
             is_ending: false,
+            is_exiting: false,
             site: Site { function, block: ENTRY, index: 0 },
             strays: SmallSet::default(),
+            stray_depth: 0,
             exits: Vec::new(),
             next_symbol: effects.summaries[context].next_symbol,
             unheld: SmallSet::default(),
@@ -291,6 +296,7 @@ impl<'e, 'p> Run<'e, 'p> {
         summary.next_symbol = self.next_symbol;
         summary.growths += u32::from(grew);
         summary.unheld = self.unheld;
+        summary.stray_depth = self.stray_depth;
         if summary.strays.absorb(&self.strays) | grew {
             summary.callers.clone().iter().for_each(|caller| self.effects.mark_stale(*caller));
         }
@@ -315,6 +321,11 @@ impl<'e, 'p> Run<'e, 'p> {
     }
 
     pub fn record(&mut self, state: &State, action: Action) {
+        let moment = self.moment(state);
+        self.events.insert(Event { site: self.site, action, moment });
+    }
+
+    pub fn moment(&mut self, state: &State) -> MomentId {
         let mut moment = Moment {
             started: state.started.clone(),
             done: state.done.clone(),
@@ -339,8 +350,7 @@ impl<'e, 'p> Run<'e, 'p> {
             }
         }
         moment.guards = self.shared_facts(state).into_iter().collect();
-        let moment = self.effects.moments.intern(moment);
-        self.events.insert(Event { site: self.site, action, moment });
+        self.effects.moments.intern(moment)
     }
 
     pub fn note(

@@ -65,7 +65,8 @@ impl Claim {
             self.most = Counter::PlusInfinity;
         }
         self.guard = self.guard.filter(|_| self.guard == other.guard);
-        self.guess = self.guess.filter(|_| other.guess.is_some());
+        // Either may be the one that is left after a release.
+        self.guess = self.guess.or(other.guess);
     }
 }
 

@@ -52,6 +52,7 @@ impl Run<'_, '_> {
             let locks = self.effects.locks.only(thread);
             state.started.insert(thread);
             self.take(&mut state, (handle, locks), Mode::Exclusive);
+            self.break_in(&state);
             self.needs_tracking = true;
             outcomes.push((state, if spawn.handle.is_some() { ZERO } else { handle }));
         }

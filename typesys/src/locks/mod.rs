@@ -297,6 +297,7 @@ fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
             // A large program loses track of addresses often, but only of those that escape.
             survey.regions.is_small
                 || spots.objects[object].escaped
+                || survey.regions.can_be_named_outside(object)
                 || matches!(spots.origins[object], Origin::Thread(..) | Origin::FirstThread)
         }
         (Any, _) | (_, Any) => true,

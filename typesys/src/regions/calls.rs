@@ -1,12 +1,16 @@
 //! The constraints of calls: to bodies, through pointers, and to modelled functions.
 
 use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
-use super::layout::record_of;
+
+use super::signatures::{SignatureId, UNTYPED};
 use super::spots::{ANYWHERE, Object, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule, Target};
 use crate::models::{Argument, Model, Timing};
-use crate::outline::{Definition, argument};
+use crate::outline::argument;
 use lock2race_ir::*;
+
+/// How many allocators are cloned for one call through a pointer, in a large program.
+const CLONED_TARGETS: usize = 6;
 
 impl Regions<'_> {
     pub(super) fn generate_call(&mut self, id: CallId) {
@@ -33,7 +37,8 @@ impl Regions<'_> {
             if self.add_target(id, Target::Unknown) {
                 self.instances[id.instance].calls[id.number as usize].guessed = true;
                 self.call_outside(id, None);
-                self.require(self.graph.lost_functions, Rule::Call(id));
+                let lost = self.graph.lost_functions(self.signature_of(id, self.call(id).callee));
+                self.require(lost, Rule::Call(id));
             }
         } else if let Some(function) = self.graph.spots.function_at(spot) {
             if self.fits(id, function) {
@@ -44,46 +49,16 @@ impl Regions<'_> {
         }
     }
 
-    /// Whether the call can be meant for the function. A small program is given the benefit of
-    /// the doubt, since C programs do call through casts.
+    pub(super) fn signature_of(&self, id: CallId, pointer: Operand) -> SignatureId {
+        let ty = self.outline(id.instance).type_of(pointer);
+        ty.map_or(UNTYPED, |ty| self.graph.signatures.behind(ty))
+    }
+
+    /// A small program is given the benefit of the doubt, since C programs do call through casts.
     fn fits(&self, id: CallId, function: FunctionId) -> bool {
-        let types = &self.program.types;
-        let Type::Function { parameters: Some(parameters), variadic, result } =
-            &types[self.program.functions[function].ty]
-        else {
-            return true;
-        };
-        if self.is_small && !self.resolved(id).guessed {
-            return true;
-        }
-        let (call, outline) = (self.call(id), self.outline(id.instance));
-        let pointer = outline.type_of(call.callee).and_then(|ty| types.pointee(ty));
-        let Some(Type::Function { parameters: Some(expected), result: expected_result, .. }) =
-            pointer.map(|ty| &types[ty])
-        else {
-            return true;
-        };
-        let starts_with = |outer: RecordId, inner: TypeId| {
-            let first = |record: RecordId| Some(types.records[record].fields.first()?.ty);
-            first(outer).is_none()
-                || std::iter::successors(first(outer), |ty| first(record_of(types, *ty)?))
-                    .any(|ty| ty == inner)
-        };
-        let alike = |a: TypeId, b: TypeId| match (types.pointee(a), types.pointee(b)) {
-            (Some(a), Some(b)) => match (record_of(types, a), record_of(types, b)) {
-                (Some(x), Some(y)) => {
-                    let named_alike = types.records[x].name == types.records[y].name;
-                    named_alike || starts_with(x, b) || starts_with(y, a)
-                }
-                (None, None) => true,
-                _ => types[a] == Type::Void || types[b] == Type::Void,
-            },
-            (None, None) => true,
-            _ => false,
-        };
-        (parameters.len() == expected.len() || *variadic && parameters.len() < expected.len())
-            && parameters.iter().zip(expected).all(|(a, b)| alike(*a, *b))
-            && (types[*expected_result] == Type::Void || alike(*result, *expected_result))
+        let signature = self.signature_of(id, self.call(id).callee);
+        self.is_small && !self.resolved(id).guessed
+            || self.graph.signatures.may_call(signature, function)
     }
 
     pub(super) fn call_function(&mut self, id: CallId, function: FunctionId) {
@@ -99,7 +74,11 @@ impl Regions<'_> {
                 None => self.call_outside(id, Some(function)),
             };
         };
-        let callee = self.instance_for(id, function, &call.arguments, is_direct);
+        let is_stand_in = self.resolved(id).guessed && self.stands_in_for_malloc(id);
+        let callee = match is_stand_in {
+            true => self.shared_instance(function),
+            false => self.instance_for(id, function, &call.arguments, is_direct),
+        };
         self.add_target(id, Target::Body(callee));
         for (position, operand) in call.arguments.iter().enumerate() {
             let Some(node) = self.operand_node(id.instance, *operand) else { continue };
@@ -109,7 +88,9 @@ impl Regions<'_> {
                 self.graph.include(node, self.channels.variable_arguments);
             }
         }
-        self.give_result(id, self.instances[callee].result);
+        if !is_stand_in {
+            self.give_result(id, self.instances[callee].result);
+        }
     }
 
     pub(super) fn give_result(&mut self, id: CallId, value: NodeId) {
@@ -137,7 +118,9 @@ impl Regions<'_> {
             }
         }
         let size = self.outlines[function].as_ref().map_or(0, |outline| outline.size);
-        let worthwhile = is_direct || self.is_small || self.cloning.allocates(function);
+        let is_among_few = self.resolved(id).targets.len() < CLONED_TARGETS;
+        let worthwhile =
+            is_direct || self.is_small || is_among_few && self.cloning.allocates(function);
         if !worthwhile || !self.cloning.take(function, size) {
             return self.shared_instance(function);
         }
@@ -153,11 +136,6 @@ impl Regions<'_> {
         arguments: [Option<NodeId>; 2],
         spot: SpotId,
     ) {
-        if spot == ANYWHERE {
-            let rule = Rule::Callback { call: id, role, arguments };
-            self.instances[id.instance].calls[id.number as usize].guessed = true;
-            return self.require(self.graph.lost_functions, rule);
-        }
         let Some(function) = self.graph.spots.function_at(spot) else { return };
         let Some(outline) = &self.outlines[function] else { return };
         let count = outline.body.parameter_count as usize;
@@ -192,12 +170,13 @@ impl Regions<'_> {
 
     fn hand_back(&mut self, id: CallId, routine: Argument, role: Role, with: [Option<NodeId>; 2]) {
         if let Some(node) = self.argument_node(id, routine) {
-            self.require(node, Rule::Callback { call: id, role, arguments: with });
+            let signature = self.signature_of(id, argument(self.call(id), routine));
+            self.require(node, Rule::Callback { call: id, role, signature, arguments: with });
         }
     }
 
     /// Returns `value`, or stores it through the argument `into`.
-    fn produce(&mut self, id: CallId, value: SpotId, into: Option<Argument>) {
+    pub(super) fn produce(&mut self, id: CallId, value: SpotId, into: Option<Argument>) {
         let value = self.graph.node_with(value);
         match into.map(|position| self.argument_node(id, position)) {
             Some(Some(address)) => self.store(address, value),
@@ -302,11 +281,18 @@ impl Regions<'_> {
             Model::InstallHandler { action } => {
                 self.give_old_handler(id, action);
                 let given = self.argument_node(id, 1)?;
-                let handler = if action { self.handler_in(id, given)? } else { given };
-                let rule =
-                    Rule::Callback { call: id, role: Role::Signal, arguments: [Some(UNKNOWN); 2] };
-                self.require(handler, rule);
-                self.graph.include(handler, self.channels.handlers);
+                let handlers = match action {
+                    true => self.handlers_in(id, given)?,
+                    false => vec![(given, self.signature_of(id, argument(self.call(id), 1)))],
+                };
+                for (handler, signature) in handlers {
+                    let arguments = [Some(UNKNOWN); 2];
+                    self.require(
+                        handler,
+                        Rule::Callback { call: id, role: Role::Signal, signature, arguments },
+                    );
+                    self.graph.include(handler, self.channels.handlers);
+                }
             }
             _ => {}
         }
@@ -329,16 +315,16 @@ impl Regions<'_> {
     }
 
     /// The handler of a `struct sigaction`: its first member, of either signature.
-    fn handler_in(&mut self, id: CallId, action: NodeId) -> Option<NodeId> {
+    fn handlers_in(&mut self, id: CallId, action: NodeId) -> Option<Vec<(NodeId, SignatureId)>> {
         let ty = self.outline(id.instance).pointee(argument(self.call(id), 1))?;
-        let dest = self.graph.node(Filter::Functions);
-        for leaf in
-            self.graph.spots.layout.leaves(ty)?.iter().filter(|leaf| leaf.offsets.start == 0)
-        {
-            let shape = self.leaf_shape(leaf);
+        let leaves = self.graph.spots.layout.leaves(ty)?;
+        let handlers = leaves.iter().filter(|leaf| leaf.offsets.start == 0).map(|leaf| {
+            let (shape, dest) =
+                (self.leaf_shape(leaf), self.graph.node(Filter::Functions(UNTYPED)));
             self.require(action, Rule::Load { shape, dest });
-        }
-        Some(dest)
+            (dest, self.graph.signatures.behind(leaf.ty))
+        });
+        Some(handlers.collect())
     }
 
     fn call_with_callback(&mut self, id: CallId, routine: Argument, timing: Timing) {
@@ -393,56 +379,5 @@ impl Regions<'_> {
             self.graph.include(from, ESCAPE);
         }
         Some(())
-    }
-
-    /// An allocation takes the type that its result is cast to, if the size agrees.
-    fn allocated_object(&self, id: CallId, size: &[Argument], into: Option<Argument>) -> Object {
-        let types = &self.program.types;
-        let (call, outline) = (self.call(id), self.outline(id.instance));
-        let factors = size.iter().flat_map(|position| {
-            let operand = argument(call, *position);
-            match outline.origin(operand) {
-                Operand::Local(local) => match outline.definition(local) {
-                    Definition::Value(Value::Binary(BinaryOp::Multiply, a, b)) => [operand, *a, *b],
-                    _ => [operand; 3],
-                },
-                _ => [operand; 3],
-            }
-        });
-        let factors: Vec<i64> = factors.filter_map(|f| self.constant(id.instance, f)).collect();
-        let agrees = |ty: TypeId| factors.contains(&(types.size_of(ty) as i64));
-        let own = match into {
-            Some(into) => outline.pointee(argument(call, into)).and_then(|ty| types.pointee(ty)),
-            None => self.cast_of_result(id),
-        };
-        if let Some(ty) = own.filter(|ty| types.size_of(*ty) > 1) {
-            return Object::of_type(Some(ty), agrees(ty));
-        }
-        let wrapper_calls = std::iter::successors(Some(id), |inner| {
-            let instance = &self.instances[inner.instance];
-            instance.parent.filter(|_| self.cloning.allocates(instance.function))
-        });
-        let ty = wrapper_calls.skip(1).find_map(|outer| self.cast_of_result(outer));
-        let ty = ty.filter(|ty| agrees(*ty));
-        Object::of_type(ty, ty.is_some())
-    }
-
-    fn cast_of_result(&self, id: CallId) -> Option<TypeId> {
-        let outline = self.outline(id.instance);
-        let dest = self.call(id).dest?;
-        let Site { block, index, .. } = self.site(id);
-        let after = outline.body.blocks[block].instructions[index as usize..].iter().take(4);
-        let casts = after.filter_map(|instruction| match instruction {
-            Instruction::Assign { dest: cast, value: Value::Use(source) }
-                if *source == Operand::Local(dest) =>
-            {
-                Some(*cast)
-            }
-            _ => None,
-        });
-        let types = &self.program.types;
-        let targets = [dest].into_iter().chain(casts);
-        let mut targets = targets.filter_map(|local| types.pointee(outline.body.locals[local].ty));
-        targets.find(|ty| types.size_of(*ty) > 1)
     }
 }

@@ -1,12 +1,10 @@
 //! Which functions get region variables of their own at each call.
 
+use super::allocators::takes_only_sizes;
 use crate::components::Components;
 use crate::models::{Model, Models};
-use crate::outline::Outline;
-use index_vec::IndexVec;
+use crate::outline::{Outline, Outlines};
 use lock2race_ir::*;
-
-type Outlines<'p> = IndexVec<FunctionId, Option<Outline<'p>>>;
 
 /// The sizes, callees included, up to which functions are cloned: the largest that fits is used.
 const THRESHOLDS: [u64; 7] = [20_000, 3_000, 600, 150, 60, 24, 0];
@@ -59,13 +57,16 @@ impl Cloning {
         for function in components.members.iter().flatten() {
             always[*function] = cloning.classify(program, models, outlines, (*function).into());
         }
-        let moves_addresses: Vec<bool> = (outlines.iter_enumerated())
-            .map(|(id, outline)| {
-                outline.as_ref().is_some_and(|outline| {
-                    is_small || moves_addresses(program, &program.functions[id], outline)
-                })
-            })
-            .collect();
+        let mut moving = vec![false; count];
+        for function in components.members.iter().flatten().copied().map(FunctionId::from_usize) {
+            moving[function.index()] = outlines[function].as_ref().is_some_and(|outline| {
+        let passes_on = |call: &Call| match outline.origin(call.callee) {
+            Operand::Function(callee) => moving[callee.index()] || always[callee.index()] || models.of(callee).is_some_and(uses_addresses),
+            pointer => matches!(pointer, Operand::Local(local) if local.raw() < outline.body.parameter_count),
+        };
+        is_small || moves_addresses(program, &program.functions[function], outline, passes_on)
+    });
+        }
         for threshold in THRESHOLDS {
             let mut costs = vec![0u64; count];
             let mut total = 0u64;
@@ -78,7 +79,7 @@ impl Cloning {
                 let mut counted = false;
                 for function in members.iter().copied() {
                     let wrapper = always[function] && cost <= WRAPPER_THRESHOLD;
-                    let small = moves_addresses[function] && cost <= threshold;
+                    let small = moving[function] && cost <= threshold;
                     cloning.cloned[function] =
                         members.len() <= RECURSION_LIMIT && (wrapper || small);
                     if cloning.cloned[function] {
@@ -127,15 +128,7 @@ impl Cloning {
                     _ => self.returns_new[callee.index()],
                 },
                 // An allocator that the program lets its user replace: sizes in, `void *` out.
-                pointer => {
-                    outline.type_of(pointer).and_then(|ty| types.pointee(ty)).is_some_and(|ty| {
-                        let is_size = |ty: &TypeId| matches!(types[*ty], Type::Int { .. });
-                        matches!(&types[ty], Type::Function { result, parameters: Some(sizes), .. }
-                        if types.pointee(*result).is_some_and(|to| types[to] == Type::Void)
-                            && !sizes.is_empty()
-                            && sizes.iter().all(is_size))
-                    })
-                }
+                _ => takes_only_sizes(outline, call),
             };
             returns_new = returns_new
                 || is_new
@@ -167,8 +160,32 @@ impl Cloning {
     }
 }
 
+fn uses_addresses(model: Model) -> bool {
+    !matches!(model, Model::Inert | Model::Fill { .. } | Model::NeverReturns | Model::ExitProcess)
+}
+
+/// Whether a constant argument may decide which way a function goes.
+fn tests_a_number(outline: &Outline) -> bool {
+    let is_given = |side: Operand| {
+        matches!(outline.origin(side), Operand::Local(local)
+        if local.raw() < outline.body.parameter_count && outline.types.pointee(outline.body.locals[local].ty).is_none())
+    };
+    outline.body.blocks.iter().any(|block| match block.terminator {
+        Terminator::Branch { test, .. } => {
+            is_given(test.left) && matches!(test.right, Operand::Int(_))
+        }
+        Terminator::Switch { value, .. } => is_given(value),
+        _ => false,
+    })
+}
+
 /// Whether a function can mix up the addresses that its callers give it.
-fn moves_addresses(program: &Program, function: &Function, outline: &Outline) -> bool {
+fn moves_addresses(
+    program: &Program,
+    function: &Function,
+    outline: &Outline,
+    passes_on: impl Fn(&Call) -> bool,
+) -> bool {
     let types = &program.types;
     let is_address = |ty: TypeId| {
         types
@@ -184,5 +201,8 @@ fn moves_addresses(program: &Program, function: &Function, outline: &Outline) ->
     };
     let parameters = &outline.body.locals.raw[..outline.body.parameter_count as usize];
     parameters.iter().any(|parameter| is_address(parameter.ty))
-        && (is_address(result) || !outline.calls.is_empty() || stores())
+        && (is_address(result)
+            || outline.calls.iter().any(|(_, call)| passes_on(call))
+            || stores()
+            || !outline.calls.is_empty() && tests_a_number(outline))
 }

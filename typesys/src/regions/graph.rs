@@ -4,6 +4,7 @@
 //! place. The members of an escaped object share one cell with the same member of all others.
 
 use super::offsets::Offsets;
+use super::signatures::{SignatureId, Signatures, UNTYPED};
 use super::spots::{ANYWHERE, ObjectId, Origin, SpotId, Spots};
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -21,13 +22,21 @@ pub const UNKNOWN: NodeId = NodeId::from_raw_unchecked(1);
 /// Sets up to this size are searched; larger ones are indexed.
 const SEARCHED: usize = 24;
 
+/// A pointer that may be any lost function lists this many others, and loses the rest.
+const FUNCTIONS_BESIDE_UNKNOWN: usize = 16;
+
+/// How many cells of one object, in a large program, may stand for more than one offset.
+const SPREAD_CELLS: usize = 48;
+
 type Batch = SmallVec<[SpotId; 8]>;
 
 /// What a node's static type lets it hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Filter {
     Anything,
-    Functions,
+    Functions(SignatureId),
+    /// Those that a call with this signature can be meant for.
+    Callees(SignatureId),
     Locks,
     Data,
 }
@@ -42,6 +51,8 @@ struct Node {
     /// The set's size, where a precious spot weighs less than another.
     weight: u32,
     filter: Filter,
+    /// Whether it holds [`ANYWHERE`].
+    is_vague: bool,
     queued: bool,
 }
 
@@ -67,6 +78,7 @@ struct Contents {
 
 pub struct Graph<'p> {
     pub spots: Spots<'p>,
+    pub signatures: Signatures<'p>,
     nodes: IndexVec<NodeId, Node>,
     queue: VecDeque<NodeId>,
     /// The spots of [`ESCAPE`].
@@ -76,9 +88,10 @@ pub struct Graph<'p> {
     cells: FxHashMap<(ObjectId, CellKey), Cell>,
     cell_of_spot: Vec<Option<Cell>>,
     contents: Vec<Contents>,
-    /// The functions that have escaped.
-    pub lost_functions: NodeId,
+    lost_functions: FxHashMap<SignatureId, NodeId>,
     limit: u32,
+    /// Whether a pointer may hold a function of any type.
+    is_lenient: bool,
 }
 
 /// How much more an ordinary spot weighs than a function, thread or lock.
@@ -86,9 +99,10 @@ const ORDINARY_WEIGHT: u32 = 16;
 
 impl<'p> Graph<'p> {
     /// A graph whose sets hold up to `limit` ordinary spots.
-    pub fn new(spots: Spots<'p>, limit: u32) -> Self {
+    pub fn new(spots: Spots<'p>, signatures: Signatures<'p>, limit: u32, is_small: bool) -> Self {
         let mut graph = Self {
             spots,
+            signatures,
             nodes: IndexVec::new(),
             queue: VecDeque::new(),
             lost: Default::default(),
@@ -97,13 +111,27 @@ impl<'p> Graph<'p> {
             cells: FxHashMap::default(),
             cell_of_spot: Vec::new(),
             contents: Vec::new(),
-            lost_functions: ESCAPE,
+            lost_functions: FxHashMap::default(),
             limit: limit * ORDINARY_WEIGHT,
+            is_lenient: is_small,
         };
         graph.node(Filter::Anything);
         graph.node_with(ANYWHERE);
-        graph.lost_functions = graph.node(Filter::Functions);
         graph
+    }
+
+    /// Holds the functions that have escaped, of those that a call with this signature can reach.
+    pub fn lost_functions(&mut self, signature: SignatureId) -> NodeId {
+        if let Some(known) = self.lost_functions.get(&signature) {
+            return *known;
+        }
+        let node = self.node(Filter::Callees(signature));
+        self.lost_functions.insert(signature, node);
+        if signature != UNTYPED {
+            let all = self.lost_functions(UNTYPED);
+            self.include(all, node);
+        }
+        node
     }
 
     pub fn node(&mut self, filter: Filter) -> NodeId {
@@ -115,6 +143,7 @@ impl<'p> Graph<'p> {
             done: 0,
             weight: 0,
             filter,
+            is_vague: false,
             queued: false,
         })
     }
@@ -132,8 +161,17 @@ impl<'p> Graph<'p> {
     /// Whether `node` keeps `spot` however large it grows.
     fn always_keeps(&self, node: &Node, spot: SpotId) -> bool {
         spot == ANYWHERE
-            || matches!(node.filter, Filter::Functions | Filter::Locks)
+            || !matches!(node.filter, Filter::Anything | Filter::Data)
                 && self.spots.is_precious(spot)
+    }
+
+    /// Whether [`ANYWHERE`] already stands for a function in `node`.
+    fn implies(&self, node: &Node, spot: SpotId) -> bool {
+        node.is_vague
+            && spot != ANYWHERE
+            && !self.is_lenient
+            && matches!(node.filter, Filter::Functions(_))
+            && self.lost.contains(spot.index())
     }
 
     /// The spots of a node, without those that [`ANYWHERE`] has replaced.
@@ -151,18 +189,31 @@ impl<'p> Graph<'p> {
         {
             return;
         }
-        let known = match node.spots.len() {
+        let is_admitted = match (node.filter, self.spots.function_at(spot)) {
+            (Filter::Anything, _) => true,
+            (Filter::Functions(_), Some(_)) if self.is_lenient => true,
+            (Filter::Functions(signature), Some(function)) => {
+                !self.implies(node, spot) && self.signatures.may_hold(signature, function)
+            }
+            (Filter::Callees(signature), Some(function)) => {
+                self.signatures.may_call(signature, function)
+            }
+            (Filter::Functions(_) | Filter::Callees(_), None) => spot == ANYWHERE,
+            (Filter::Locks | Filter::Data, function) => function.is_none(),
+        };
+        let is_known = || match node.spots.len() {
             0..=SEARCHED => node.spots.contains(&spot),
             _ => node.index.contains(&spot),
         };
-        let is_function = || self.spots.is_precious(spot) && self.spots.function_at(spot).is_some();
-        let admitted = || match node.filter {
-            Filter::Anything => true,
-            Filter::Functions => spot == ANYWHERE || is_function(),
-            Filter::Locks | Filter::Data => !is_function(),
-        };
-        if known || !admitted() {
+        if !is_admitted || is_known() {
             return;
+        }
+        if node.is_vague
+            && node.spots.len() > FUNCTIONS_BESIDE_UNKNOWN
+            && !self.is_lenient
+            && matches!(node.filter, Filter::Functions(_))
+        {
+            return self.add(ESCAPE, spot);
         }
         if id == ESCAPE || self.always_keeps(node, spot) {
             return self.insert(id, spot);
@@ -189,6 +240,7 @@ impl<'p> Graph<'p> {
         }
         let node = &mut self.nodes[id];
         node.spots.push(spot);
+        node.is_vague |= spot == ANYWHERE;
         match node.spots.len() {
             0..=SEARCHED => {}
             length if length == SEARCHED + 1 => {
@@ -206,7 +258,9 @@ impl<'p> Graph<'p> {
         let node = &self.nodes[id];
         let full = node.weight > self.limit;
         let spots = node.spots[range].iter().copied();
-        spots.filter(|spot| !full || self.always_keeps(node, *spot)).collect()
+        spots
+            .filter(|spot| (!full || self.always_keeps(node, *spot)) && !self.implies(node, *spot))
+            .collect()
     }
 
     /// Requires `to` to include `from`.
@@ -254,6 +308,21 @@ impl<'p> Graph<'p> {
             self.contents.resize_with(object.index() + 1, Contents::default);
         }
         &mut self.contents[object.index()]
+    }
+
+    /// What to go on from in place of `id`. Cells that overlap cost an edge for each pair, so an
+    /// object that has many is reached by its members' names, as if the pointer were not known.
+    pub fn affordable(&mut self, id: SpotId, is_shifted: bool) -> SpotId {
+        let spot = self.spots.spots[id];
+        let contents = self.contents.get(spot.object.index());
+        if self.is_lenient
+            || contents.is_none_or(|contents| contents.spread.len() < SPREAD_CELLS)
+            || self.spots.objects[spot.object].typed && spot.offsets.is_exact() && !is_shifted
+        {
+            return id;
+        }
+        self.add(ESCAPE, id);
+        ANYWHERE
     }
 
     /// The cell at a spot. [`ANYWHERE`] loses what is stored, and may give anything back.
@@ -362,7 +431,7 @@ impl<'p> Graph<'p> {
             return Filter::Anything;
         };
         match layout.types[target] {
-            Type::Function { .. } => Filter::Functions,
+            Type::Function { .. } => Filter::Functions(self.signatures.behind(ty)),
             Type::Void => Filter::Anything,
             _ if layout.is_lock(target) => Filter::Locks,
             _ => Filter::Data,
@@ -386,7 +455,10 @@ impl<'p> Graph<'p> {
         let spot = self.spots.spots[id];
         match self.spots.origin(id) {
             Origin::Anywhere | Origin::Thread(..) | Origin::FirstThread | Origin::Library => return,
-            Origin::Function(_) => return self.add(self.lost_functions, id),
+            Origin::Function(_) => {
+                let lost = self.lost_functions(UNTYPED);
+                return self.add(lost, id);
+            }
             Origin::Member(_) => {}
             _ => self.escape_object(spot.object),
         }

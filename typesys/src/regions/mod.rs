@@ -3,6 +3,7 @@
 //! The constraints of a function are polymorphic. They are instantiated for each call where the
 //! budget allows, and the call graph is found along with them.
 
+mod allocators;
 mod calls;
 mod cloning;
 mod generate;
@@ -11,19 +12,21 @@ pub mod layout;
 pub mod offsets;
 mod outside;
 mod query;
+mod signatures;
 pub mod spots;
 
 pub use query::RegionId;
 
 use crate::Options;
 use crate::models::Models;
-use crate::outline::Outline;
+use crate::outline::{Outline, Outlines};
 use cloning::Cloning;
 use graph::{Graph, NodeId, RuleId};
 use index_vec::{IndexVec, define_index_type};
 use layout::Layout;
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use signatures::{SignatureId, Signatures};
 use smallvec::SmallVec;
 use spots::{ShapeId, Shift, SpotId, Spots};
 
@@ -105,10 +108,13 @@ enum Rule {
     Callback {
         call: CallId,
         role: Role,
+        signature: SignatureId,
         arguments: [Option<NodeId>; 2],
     },
     /// Functions that reach the node can be called from outside.
     Expose(Option<CallId>),
+    /// Once the node is unknown, so can the lost functions of this signature.
+    ExposeLost(CallId, SignatureId),
     /// Once the node is unknown, `other` escapes.
     LoseWith {
         other: NodeId,
@@ -118,7 +124,7 @@ enum Rule {
 pub struct Regions<'p> {
     pub program: &'p Program,
     pub models: &'p Models,
-    pub outlines: &'p IndexVec<FunctionId, Option<Outline<'p>>>,
+    pub outlines: &'p Outlines<'p>,
     pub instances: IndexVec<InstanceId, Instance>,
     pub main: Option<InstanceId>,
     /// In the order in which they run.
@@ -127,6 +133,11 @@ pub struct Regions<'p> {
     /// What a library's clients can call.
     pub entries: Vec<InstanceId>,
     pub is_small: bool,
+    /// Whether an unknown function was taken to return new memory.
+    pub trusts_allocators: bool,
+    /// Whether it calls a function without a body that no system header declares.
+    lacks_own_code: bool,
+    maybe_allocators: Vec<CallId>,
     graph: Graph<'p>,
     cloning: Cloning,
     rules: IndexVec<RuleId, Rule>,
@@ -157,10 +168,7 @@ struct Channels {
     sent: NodeId,
 }
 
-pub fn outlines<'p>(
-    program: &'p Program,
-    models: &Models,
-) -> IndexVec<FunctionId, Option<Outline<'p>>> {
+pub fn outlines<'p>(program: &'p Program, models: &Models) -> Outlines<'p> {
     let outline = |(id, function): (FunctionId, &'p Function)| {
         let body = function.body.as_ref().filter(|_| models.of(id).is_none())?;
         Some(Outline::new(&program.types, id, body))
@@ -172,7 +180,7 @@ impl<'p> Regions<'p> {
     pub fn solve(
         program: &'p Program,
         models: &'p Models,
-        outlines: &'p IndexVec<FunctionId, Option<Outline<'p>>>,
+        outlines: &'p Outlines<'p>,
         options: &Options,
     ) -> Self {
         let size: u64 = outlines.iter().flatten().map(|outline| u64::from(outline.size)).sum();
@@ -182,7 +190,9 @@ impl<'p> Regions<'p> {
             ..=100_000 => 16,
             _ => 6,
         };
-        let mut graph = Graph::new(Spots::new(Layout::new(program, models)), limit);
+        let layout = Layout::new(program, models);
+        let signatures = Signatures::new(program, outlines, &layout);
+        let mut graph = Graph::new(Spots::new(layout), signatures, limit, is_small);
         let mut channel = || graph.node(graph::Filter::Anything);
         let channels = Channels {
             variable_arguments: channel(),
@@ -203,6 +213,9 @@ impl<'p> Regions<'p> {
             destructors: Vec::new(),
             entries: Vec::new(),
             is_small,
+            trusts_allocators: false,
+            lacks_own_code: false,
+            maybe_allocators: Vec::new(),
             graph,
             cloning: Cloning::new(program, models, outlines, size, is_small),
             rules: IndexVec::new(),
@@ -249,6 +262,13 @@ impl<'p> Regions<'p> {
 
     fn apply(&mut self, rule: Rule, spot: SpotId) {
         let graph = &mut self.graph;
+        let spot = match rule {
+            Rule::Project { .. } | Rule::Load { .. } | Rule::Store { .. } => {
+                graph.affordable(spot, false)
+            }
+            Rule::Shift { .. } => graph.affordable(spot, true),
+            _ => spot,
+        };
         match rule {
             Rule::Project { shape, dest } => {
                 if let Some(spot) = graph.spots.project(spot, shape) {
@@ -273,8 +293,21 @@ impl<'p> Regions<'p> {
                 }
             }
             Rule::Call(call) => self.call_through(call, spot),
-            Rule::Callback { call, role, arguments } => self.call_back(call, role, arguments, spot),
+            Rule::Callback { call, signature, .. } if spot == spots::ANYWHERE => {
+                self.instances[call.instance].calls[call.number as usize].guessed = true;
+                let lost = graph.lost_functions(signature);
+                self.require(lost, rule);
+            }
+            Rule::Callback { call, role, arguments, .. } => {
+                self.call_back(call, role, arguments, spot)
+            }
             Rule::Expose(call) => self.expose_function(call, spot),
+            Rule::ExposeLost(call, signature) => {
+                if spot == spots::ANYWHERE {
+                    let lost = graph.lost_functions(signature);
+                    self.require(lost, Rule::Expose(Some(call)));
+                }
+            }
             Rule::LoseWith { other } => {
                 use spots::Origin::{Anywhere, Member};
                 if matches!(graph.spots.origin(spot), Anywhere | Member(_)) {

@@ -1,7 +1,9 @@
 //! The program's borders: where it is entered, and what it hands to code that is not known.
 
+use super::allocators::takes_only_sizes;
 use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
-use super::spots::{ANYWHERE, Object, Origin, SpotId};
+use super::signatures::{SignatureId, UNTYPED};
+use super::spots::{ANYWHERE, Object, ObjectId, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule};
 use crate::Options;
 use crate::models::is_standard_header;
@@ -59,8 +61,15 @@ impl Regions<'_> {
             for (id, _) in exported.filter(|(_, g)| g.defined && g.linkage == Linkage::External) {
                 self.global_spot(id);
             }
-            self.require(self.graph.lost_functions, Rule::Expose(None));
+            let lost = self.graph.lost_functions(UNTYPED);
+            self.require(lost, Rule::Expose(None));
         }
+    }
+
+    /// Whether a part of the program that is missing from the input may hand out this address.
+    pub fn can_be_named_outside(&self, object: ObjectId) -> bool {
+        self.lacks_own_code
+            && matches!(self.graph.spots.origins[object], Origin::Global(global) if self.program.globals[global].linkage != Linkage::Internal)
     }
 
     pub fn first_thread(&mut self) -> SpotId {
@@ -114,6 +123,7 @@ impl Regions<'_> {
         let (call, outline) = (self.call(id), self.outline(id.instance));
         let function = function.map(|function| &self.program.functions[function]);
         let is_system = function.is_some_and(|function| function.system);
+        self.lacks_own_code |= function.is_some() && !is_system;
         let result_type = call.dest.map(|dest| outline.body.locals[dest].ty);
         // A pointer of unknown origin is more often one of the program's own functions.
         let exposure = function.map(|_| id);
@@ -154,7 +164,11 @@ impl Regions<'_> {
                             .filter_map(|it| types.pointee(outline.type_of(*it)?))
                             .any(|ty| matches!(types[ty], Type::Function { .. }));
                     if is_code && exposure.is_some() || self.is_small && (is_code || !is_standard) {
-                        self.require(node, Rule::Expose(Some(id)));
+                        let signature = [outline.origin(*operand), *operand]
+                            .map(|it| self.signature_of(id, it))
+                            .into_iter()
+                            .find(|it| *it != UNTYPED);
+                        self.expose(Some(id), node, signature.unwrap_or(UNTYPED));
                     }
                     self.graph.include(node, ESCAPE);
                 }
@@ -173,7 +187,9 @@ impl Regions<'_> {
         }
 
         let is_data = |ty: TypeId| types.pointee(ty).is_none_or(is_text);
-        if !is_system || !result_type.is_some_and(is_data) {
+        if function.is_none() && !self.is_small && takes_only_sizes(outline, call) {
+            self.maybe_allocators.push(id);
+        } else if !is_system || !result_type.is_some_and(is_data) {
             self.give_result(id, UNKNOWN);
         } else if result_type.is_some_and(|ty| types.pointee(ty).is_some()) {
             self.give_result(id, self.channels.library);
@@ -218,6 +234,14 @@ impl Regions<'_> {
         }
     }
 
+    /// Without a call, a library's clients get the functions, and they have the lost ones anyway.
+    fn expose(&mut self, call: Option<CallId>, functions: NodeId, signature: SignatureId) {
+        self.require(functions, Rule::Expose(call));
+        if let Some(call) = call.filter(|_| signature != UNTYPED) {
+            self.require(functions, Rule::ExposeLost(call, signature));
+        }
+    }
+
     fn give_away(&mut self, call: Option<CallId>, value: NodeId, ty: TypeId, depth: u32) {
         let types = &self.program.types;
         self.require(value, Rule::Expose(call));
@@ -237,7 +261,7 @@ impl Regions<'_> {
                 let (shape, dest) = (self.leaf_shape(leaf), self.graph.node(Filter::Anything));
                 self.require(address, Rule::Load { shape, dest });
                 if is_code {
-                    self.require(dest, Rule::Expose(call));
+                    self.expose(call, dest, self.graph.signatures.behind(leaf.ty));
                 } else {
                     self.expose_members(call, dest, target, depth - 1);
                 }
@@ -253,7 +277,7 @@ impl Regions<'_> {
         for (call, function) in &mismatched {
             self.call_function(*call, *function);
         }
-        let mut changed = !mismatched.is_empty();
+        let mut changed = !mismatched.is_empty() | self.settle_allocators();
         let pointer_calls = self.rules.iter().filter_map(|rule| match rule {
             Rule::Call(call) if self.resolved(*call).targets.is_empty() => Some(*call),
             _ => None,

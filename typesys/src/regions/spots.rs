@@ -89,6 +89,7 @@ pub struct Spots<'p> {
     pub shapes: Interner<ShapeId, Shape>,
     /// Functions, threads and locks, which are worth keeping apart in a large set.
     precious: IndexVec<SpotId, bool>,
+    functions: IndexVec<SpotId, Option<FunctionId>>,
     projections: FxHashMap<(SpotId, ShapeId), Option<SpotId>>,
     shifts: FxHashMap<(SpotId, Shift), Option<SpotId>>,
 }
@@ -102,6 +103,7 @@ impl<'p> Spots<'p> {
             spots: Interner::default(),
             shapes: Interner::default(),
             precious: IndexVec::new(),
+            functions: IndexVec::new(),
             projections: FxHashMap::default(),
             shifts: FxHashMap::default(),
         };
@@ -145,6 +147,10 @@ impl<'p> Spots<'p> {
                 Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread
             );
             self.precious.push(is_lock || is_code);
+            self.functions.push(match self.origins[spot.object] {
+                Origin::Function(function) => Some(function),
+                _ => None,
+            });
         }
         id
     }
@@ -158,10 +164,7 @@ impl<'p> Spots<'p> {
     }
 
     pub fn function_at(&self, spot: SpotId) -> Option<FunctionId> {
-        match self.origin(spot) {
-            Origin::Function(function) => Some(function),
-            _ => None,
-        }
+        self.functions[spot]
     }
 
     /// The shape of `path`, with `index` giving the indices that are known.

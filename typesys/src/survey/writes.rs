@@ -441,10 +441,10 @@ impl Survey<'_> {
         runner != Runner::Many && self.late_writers(cell).or(runner) == runner
     }
 
-    /// Whether a call of `callee` may write a cell, which lies in `object` if that is known.
+    /// Whether any of `callees` may write a cell, which lies in `object` if that is known.
     pub fn may_write(
         &mut self,
-        callee: InstanceId,
+        callees: &[InstanceId],
         cell: CellId,
         object: Option<ObjectId>,
     ) -> bool {
@@ -465,6 +465,6 @@ impl Survey<'_> {
         }
         self.writes.modifiers[&(cell, object)]
             .as_ref()
-            .is_none_or(|set| set.contains(callee.index()))
+            .is_none_or(|set| callees.iter().any(|callee| set.contains(callee.index())))
     }
 }
