@@ -87,6 +87,20 @@ fn what_has_no_model_gives_no_proof() {
              int main(void) { signal(SIGALRM, handler); sigsetjmp(top, 1); TOUCH(&a); }",
             "signal handler leaves by longjmp",
         ),
+        (
+            "int main(void) { start((routine *)pthread_mutex_lock, &a); TOUCH(&a); }",
+            "`pthread_mutex_lock` is itself used as a callback",
+        ),
+        (
+            "char pool[64]; void *malloc(size_t n) { TOUCH(&a); return pool; }
+             int main(void) { lock(&a); strdup(\"text\"); unlock(&a); }",
+            "`malloc` takes a lock",
+        ),
+        (
+            "ssize_t put(void *to, const char *text, size_t n) { TOUCH(&a); return n; }
+             int main(void) { fopencookie(0, \"w\", (cookie_io_functions_t){ .write = put }); }",
+            "a stream's callback",
+        ),
     ] {
         let report = report_on_text(text, &[]);
         assert_eq!(report["verdict"], "unknown", "{text}");

@@ -1,8 +1,11 @@
 //! What the proof takes for granted about a program, and what it cannot model at all.
 
 use crate::Assumption;
+use crate::effects::Effects;
 use crate::models::{Mode, Model, Models, is_standard_header};
 use crate::outline::Outline;
+use crate::regions::{Role, Target};
+use crate::survey::footprints::Deed;
 use lock2race_ir::*;
 use std::collections::BTreeSet;
 
@@ -13,6 +16,86 @@ pub struct Borders {
 }
 
 impl Borders {
+    pub fn of(effects: &Effects) -> Self {
+        let (survey, regions) = (&effects.survey, &effects.survey.regions);
+        let mut borders = Self { unanalysed: effects.unanalysed.clone(), ..Self::default() };
+        for (call, function, _) in &survey.library_calls {
+            borders.note(
+                survey.program,
+                regions.models,
+                (regions.outline(call.instance), regions.call(*call)),
+                *function,
+            );
+        }
+        if !regions.is_small {
+            borders.assume(
+                "whole-addresses",
+                "an address is not copied in pieces, or through a file or pipe as untyped bytes",
+            );
+        }
+        if regions.trusts_allocators {
+            borders.assume(
+                "allocator",
+                "a function that is put in the place of an allocator returns new memory",
+            );
+        }
+        if effects.prefers_own_locks {
+            borders.assume("own-lock-first", "where an unlock may be of a lock that its function took or of its caller's, it is of the function's own");
+        }
+        let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
+        if calls.any(|call| call.targets.contains(&Target::Unknown)) {
+            borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks and calls none of its entries");
+        }
+        if regions.main.is_none() {
+            borders.assume("client", "a client cancels no thread inside the library, and leaves making the library's locks to it");
+        }
+        borders.note_hidden_callers(effects);
+        borders
+    }
+
+    /// Finds the locking code that the C library may run at calls where the analysis does not.
+    fn note_hidden_callers(&mut self, effects: &Effects) {
+        let (survey, regions) = (&effects.survey, &effects.survey.regions);
+        let functions = &survey.program.functions;
+        let mut give_up =
+            |location, reason| _ = self.unanalysed.insert(Unanalysed { location, reason });
+        let locks = |instance| effects.footprints.does(instance, Deed::Synchronise);
+        for (call, function) in &regions.handed_primitives {
+            give_up(
+                regions.call(*call).location,
+                format!(
+                    "`{}` is itself used as a callback; wrap it in a function",
+                    functions[*function].name
+                ),
+            );
+        }
+        for (id, instance) in regions.instances.iter_enumerated() {
+            let function = &functions[instance.function];
+            if ALLOCATORS.contains(&function.name.as_str())
+                && function.linkage != Linkage::Internal
+                && locks(id)
+            {
+                give_up(
+                    function.location,
+                    format!(
+                        "`{}` takes a lock, and the C library may call it anywhere",
+                        function.name
+                    ),
+                );
+            }
+        }
+        for edge in survey.handed_over(Role::Foreign).filter(|edge| locks(edge.callee)) {
+            let call = regions.call(edge.call);
+            if matches!(call.callee, Operand::Function(callee) if functions[callee].name == "fopencookie")
+            {
+                give_up(
+                    call.location,
+                    "a stream's callback takes a lock, and any use of the stream may run it".into(),
+                );
+            }
+        }
+    }
+
     pub fn assume(&mut self, kind: &str, detail: &str) {
         self.assumptions.insert(Assumption { kind: kind.into(), detail: detail.into() });
     }
@@ -35,8 +118,10 @@ impl Borders {
                 give_up(format!("`{name}` synchronises in a way that has no model"))
             }
             Some(Model::Outside("other-process")) if call.arguments.get(1) == Some(&Operand::Int(0)) => {}
-Some(Model::Outside("other-process")) if models.all().any(|(_, model)| model == Model::Fork) => give_up("a lock is shared with forked processes, which are not modelled".into()),
-Some(Model::Outside(kind)) => self.assume(kind, name),
+            Some(Model::Outside("other-process")) if models.all().any(|it| it.1 == Model::Fork) => {
+                give_up("a lock is shared with forked processes, which are not modelled".into())
+            }
+            Some(Model::Outside(kind)) => self.assume(kind, name),
             Some(Model::Wait { timed: false, .. }) => {
                 self.assume("lost-wake-up", "some thread signals each condition that is waited for")
             }
@@ -76,4 +161,5 @@ Some(Model::Outside(kind)) => self.assume(kind, name),
     }
 }
 
+pub const ALLOCATORS: [&str; 4] = ["malloc", "calloc", "realloc", "free"];
 const MUTEX_TYPES: [&str; 3] = ["pthread_mutex_t", "pthread_rwlock_t", "mtx_t"];

@@ -31,7 +31,7 @@ use effects::{Effects, Goal};
 use lock2race_ir::{Operand, Program};
 use models::{Model, Models};
 use outline::Outlines;
-use regions::{Regions, Target};
+use regions::Regions;
 use survey::Survey;
 
 /// Finds the abstract cycles of `program` and their second lock points.
@@ -61,7 +61,7 @@ pub fn analyse(program: &Program, options: &Options) -> Analysis {
         if options.record_effects {
             contexts::export(&effects, &reach, &mut analysis);
         }
-        borders = borders_of(&effects);
+        borders = Borders::of(&effects);
     } else {
         for outline in outlines.iter().flatten() {
             for (_, call) in &outline.calls {
@@ -84,7 +84,7 @@ pub fn conflicts(program: &Program, options: &Options) -> Conflicts {
     let models = Models::new(program, options);
     let outlines = regions::outlines(program, &models);
     let effects = infer(program, &models, &outlines, options, Goal::Conflicts);
-    let borders = borders_of(&effects);
+    let borders = Borders::of(&effects);
     Conflicts {
         assumptions: borders.assumptions.into_iter().collect(),
         unanalysed: borders.unanalysed.into_iter().collect(),
@@ -134,39 +134,6 @@ fn describe(effects: &Effects, analysis: &mut Analysis) {
         .indices()
         .filter(|function| regions.allocates(*function))
         .collect();
-}
-
-fn borders_of(effects: &Effects) -> Borders {
-    let (survey, regions) = (&effects.survey, &effects.survey.regions);
-    let mut borders = Borders { unanalysed: effects.unanalysed.clone(), ..Borders::default() };
-    for (call, function, _) in &survey.library_calls {
-        borders.note(
-            survey.program,
-            regions.models,
-            (regions.outline(call.instance), regions.call(*call)),
-            *function,
-        );
-    }
-    if !regions.is_small {
-        borders.assume(
-            "whole-addresses",
-            "an address is not copied in pieces, or through a file or pipe as untyped bytes",
-        );
-    }
-    if regions.trusts_allocators {
-        borders.assume(
-            "allocator",
-            "a function that is put in the place of an allocator returns new memory",
-        );
-    }
-    if effects.prefers_own_locks {
-        borders.assume("own-lock-first", "where an unlock may be of a lock that its function took or of its caller's, it is of the function's own");
-    }
-    let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
-    if calls.any(|call| call.targets.contains(&Target::Unknown)) {
-        borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks and calls none of its entries");
-    }
-    borders
 }
 
 #[cfg(test)]

@@ -152,6 +152,19 @@ impl Expansion<'_, '_> {
         }
     }
 
+    /// Whether each call of a summary is worth telling apart.
+    fn is_near(&self, context: ContextIndex) -> bool {
+        let effects = self.effects;
+        effects.survey.regions.is_small
+            || effects.footprints.distance(effects.keys[context].instance) <= 1
+                && effects.summaries[context].events.len() <= 8
+    }
+
+    fn is_wide(&self, context: ContextIndex) -> bool {
+        !self.is_near(context)
+            && self.effects.footprints.is_tangled(self.effects.keys[context].instance)
+    }
+
     fn concern(&self, work: &mut Work, callee: ContextIndex) -> ConcernId {
         *work.concerns.entry(Rc::as_ptr(&self.reach.wants[callee.index()])).or_insert_with(|| {
             let held = self.graph.suspects.indices().filter(|held| self.matters(*held, callee));
@@ -169,7 +182,12 @@ impl Expansion<'_, '_> {
         let (callee, guess, mask) = match event.action {
             Action::Call { context: callee, guess, blocked, .. } => {
                 let unblocks = effects.footprints.does(effects.keys[callee].instance, Deed::Shield);
-                (callee, guess, Some((blocked, unblocks)))
+                let is_wide = self.is_wide(callee);
+                (
+                    callee,
+                    guess.or(is_wide.then_some(Guess::WideRecursion)),
+                    Some((blocked, unblocks)),
+                )
             }
             Action::Interrupt { context: handler, .. } => (handler, None, None),
             _ => return None,
@@ -284,13 +302,12 @@ impl Expansion<'_, '_> {
         if all.len() > 12 * IN_ALL {
             thread = OUTSIDE;
         }
-        let effects = self.effects;
-        let is_near = effects.survey.regions.is_small
-            || effects.footprints.distance(effects.keys[context].instance) <= 1
-                && effects.summaries[context].events.len() <= 8;
-        let is_tangled = !is_near && effects.footprints.is_tangled(effects.keys[context].instance);
-        let limit =
-            if is_tangled || all.len() > IN_ALL { 0 } else { PER_SUMMARY[usize::from(!is_near)] };
+        let is_near = self.is_near(context);
+        let limit = if self.is_wide(context) || all.len() > IN_ALL {
+            0
+        } else {
+            PER_SUMMARY[usize::from(!is_near)]
+        };
         let family = work.families.entry((context, thread)).or_default();
         let is_per_call = is_near
             && family.members.len() < limit

@@ -5,7 +5,7 @@ use super::graph::{Reach, wanted_at};
 use crate::LockId;
 use crate::effects::events::Guess;
 use crate::effects::{ContextIndex, Effects};
-use crate::models::Mode;
+use crate::models::{Mode, Model};
 use crate::regions::{CallId, InstanceId, Role, Target};
 use crate::small_set::SmallSet;
 use fixedbitset::FixedBitSet;
@@ -41,7 +41,9 @@ impl Signals {
                 .iter()
                 .flat_map(|call| &call.callbacks)
                 .map(|callback| callback.1);
-            let sources: Vec<InstanceId> = callbacks.chain([instance]).collect();
+            let last_words = last_words(effects, instance);
+            let sources: Vec<InstanceId> =
+                callbacks.chain([instance]).chain(last_words.iter().copied()).collect();
             let signalled = self.watched.iter().filter(|condition| {
                 sources.iter().any(|source| effects.footprints.signals(*source, **condition))
             });
@@ -49,8 +51,9 @@ impl Signals {
                 .map(|condition| {
                     (
                         *condition,
-                        [false, true]
-                            .map(|repeats| horizon(effects, instance, *condition, repeats)),
+                        [false, true].map(|repeats| {
+                            horizon(effects, instance, *condition, repeats, &last_words)
+                        }),
                     )
                 })
                 .collect()
@@ -81,7 +84,26 @@ impl Signals {
     }
 }
 
-fn horizon(effects: &Effects, instance: InstanceId, condition: LockId, repeats: bool) -> Vec<u32> {
+/// The handlers that run after an instance, if a thread starts in it.
+fn last_words(effects: &Effects, instance: InstanceId) -> Vec<InstanceId> {
+    let (survey, regions) = (&effects.survey, &effects.survey.regions);
+    let handlers = |role| survey.handed_over(role).map(|edge| edge.callee);
+    if regions.main == Some(instance) {
+        handlers(Role::ProcessExit).chain(regions.destructors.iter().copied()).collect()
+    } else if survey.callers[instance].iter().any(|edge| edge.role == Some(Role::Thread)) {
+        handlers(Role::ThreadExit).collect()
+    } else {
+        Vec::new()
+    }
+}
+
+fn horizon(
+    effects: &Effects,
+    instance: InstanceId,
+    condition: LockId,
+    repeats: bool,
+    last_words: &[InstanceId],
+) -> Vec<u32> {
     let regions = &effects.survey.regions;
     let blocks = &regions.outline(instance).body.blocks;
     let signals = |call: &CallId| {
@@ -103,6 +125,13 @@ fn horizon(effects: &Effects, instance: InstanceId, condition: LockId, repeats: 
     let mut ends = vec![0; blocks.len()];
     let sites: Vec<Site> =
         regions.calls_of(instance).filter(signals).map(|call| regions.site(call)).collect();
+    // A jump leads back to a `setjmp` or a cleanup handler from anywhere.
+    let lands = regions.calls_of(instance).flat_map(|call| &regions.resolved(call).targets).any(|target| matches!(target, Target::Library(function) if regions.models.of(*function) == Some(Model::SetJump)));
+    if repeats && lands && !sites.is_empty()
+        || last_words.iter().any(|handler| effects.footprints.signals(*handler, condition))
+    {
+        return vec![u32::MAX; blocks.len()];
+    }
     sites.iter().for_each(|site| ends[site.block.index()] = site.index);
     let mut earlier = vec![Vec::new(); blocks.len()];
     for (id, block) in blocks.iter_enumerated() {

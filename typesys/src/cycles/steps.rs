@@ -9,6 +9,7 @@ use crate::effects::Effects;
 use crate::effects::events::{Action, Guess, Kinship, Moment, Order, TraceId, Want};
 use crate::locks::{Identity, Kinds};
 use crate::models::Mode;
+use crate::small_set::SmallSet;
 use crate::{LockId, LockKind, Operation};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -163,6 +164,19 @@ impl Collector<'_, '_, '_> {
         (self.effects.locks[lock].identity == Identity::Any).then_some(Guess::UnknownLock)
     }
 
+    /// A large program's waiter may well be woken by a thread that is not part of the cycle.
+    fn has_other_signallers(&self, condition: LockId) -> bool {
+        let effects = self.effects;
+        if effects.survey.regions.is_small || effects.locks[condition].kind != LockKind::Condition {
+            return false;
+        }
+        let starts =
+            effects.bodies.values().chain(&effects.first).filter(|start| {
+                effects.footprints.signals(effects.keys[**start].instance, condition)
+            });
+        starts.map(|start| effects.function_of(*start)).collect::<SmallSet<_>>().len() > 1
+    }
+
     fn doubt_about(&self, held: LockId, guess: Option<Guess>) -> Option<Guess> {
         guess
             .or(self.unknown(held))
@@ -209,7 +223,13 @@ impl Collector<'_, '_, '_> {
             let wants = (wanted, want.mode);
             let is_vague_join =
                 want.operation == Operation::Join && !want.is_own_child && candidates.len() > 1;
-            let doubt = self.unknown(wanted).or(is_vague_join.then_some(Guess::UncertainHandle));
+            let is_freed = want.operation == Operation::Join
+                && self.effects.interrupts.may_free(locks[wanted].identity);
+            let doubt = self
+                .unknown(wanted)
+                .or(is_vague_join.then_some(Guess::UncertainHandle))
+                .or(is_freed.then_some(Guess::Cancelled))
+                .or(self.has_other_signallers(wanted).then_some(Guess::LongWait));
             if self.graph.watched.contains(wanted.index()) {
                 found.push((StepKey::Waits(wants), Source::Nobody, doubt));
             }

@@ -288,12 +288,9 @@ impl Run<'_, '_> {
         let keeps = self.effects.summaries[general].exits.iter().any(|(way, exit)| {
             *way == Way::Return && exit.claims.iter().any(|claim| !claim.is_loose())
         });
-        // Whether a lock is one that the caller holds can be told from its region, unless that has many.
+        // The arguments may decide whether the callee takes a lock that the caller holds.
         let related = |run: &Self, claim: &Claim| {
-            released(run, claim)
-                || !run.effects.locks.is_always_same(claim.locks)
-                    && !claim.is_child
-                    && touched(run, claim)
+            released(run, claim) || !claim.is_child && touched(run, claim)
         };
         let is_near = !is_wrapper && self.effects.is_near(callee);
         let chosen = match releases || keeps {

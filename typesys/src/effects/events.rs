@@ -42,6 +42,9 @@ pub enum Guess {
     CaughtJump,
     OtherInstance,
     EqualKeys,
+    Cancelled,
+    EndedByHandler,
+    WideRecursion,
     Budget,
 }
 
@@ -72,6 +75,11 @@ impl Guess {
                 "the second lock is another of the same kind, and another thread takes the two the other way round"
             }
             Self::EqualKeys => "two objects may have the same key, which leaves their order open",
+            Self::Cancelled => "the thread is not cancelled first, though it can be while it waits",
+            Self::EndedByHandler => "a signal handler that ends its thread runs on this one",
+            Self::WideRecursion => {
+                "the calls lead through a recursion so wide that their arguments are not followed"
+            }
             Self::LongWait => "nothing else signals the condition while these threads wait",
             Self::Budget => "the analysis ran out of budget, and joined paths that differ",
         }

@@ -16,7 +16,7 @@ use lock2race_ir::{Constant, Instruction, Operand, Projection, Type};
 
 const SIG_BLOCK: i64 = 0;
 const SIG_UNBLOCK: i64 = 1;
-/// SIGILL, SIGBUS, SIGFPE and SIGSEGV come only from undefined behaviour.
+/// SIGILL, SIGBUS, SIGFPE and SIGSEGV come only from undefined behaviour, or by name.
 const FAULTS: [i64; 4] = [4, 7, 8, 11];
 
 struct Handler {
@@ -34,6 +34,9 @@ pub struct Interrupts {
     pub cancels_main: bool,
     /// Whether some cancellation may be of any of several threads.
     pub is_vague: bool,
+    pub has_fatal_handler: bool,
+    /// Whether some thread lets itself be cancelled anywhere.
+    may_cancel_at_once: bool,
 }
 
 fn bit(signal: Option<i64>) -> Option<u64> {
@@ -51,7 +54,9 @@ impl Interrupts {
                 || [Deed::Jump, Deed::ExitProcess, Deed::ExitThread]
                     .iter()
                     .any(|deed| footprints.does(edge.callee, *deed));
-            if matters && signal.is_none_or(|signal| !FAULTS.contains(&signal)) {
+            if matters
+                && signal.is_none_or(|signal| !FAULTS.contains(&signal) || is_sent(survey, signal))
+            {
                 let signals = bit(signal).unwrap_or(u64::MAX);
                 let blocks = bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
                     | action_mask(survey, edge.call);
@@ -80,12 +85,40 @@ impl Interrupts {
         let names_main = |(call, _): &(CallId, Model)| survey.runner(call.instance) == Runner::Main;
         let cancels_main = !cancellations.is_empty()
             && survey.calls_to(|model| model == Model::CurrentThread).iter().any(names_main);
-        Self { handlers, is_vague: is_vague || cancelled.is_none(), cancelled, cancels_main }
+        let may_cancel_at_once = !cancellations.is_empty()
+            && !survey.calls_to(|model| model == Model::SetCancelType).is_empty();
+        let has_fatal_handler =
+            handlers.iter().any(|handler| footprints.does(handler.instance, Deed::ExitThread));
+        Self {
+            handlers,
+            has_fatal_handler,
+            may_cancel_at_once,
+            is_vague: is_vague || cancelled.is_none(),
+            cancelled,
+            cancels_main,
+        }
+    }
+
+    /// Whether a cancellation may end this thread while it waits for a lock.
+    pub fn may_free(&self, thread: Identity) -> bool {
+        self.may_cancel_at_once && thread.object().is_none_or(|object| self.cancels(object))
     }
 
     pub fn cancels(&self, thread: ObjectId) -> bool {
         self.cancelled.as_ref().is_none_or(|known| known.contains(&thread))
     }
+}
+
+fn is_sent(survey: &Survey, signal: i64) -> bool {
+    survey.library_calls.iter().any(|(call, function, _)| {
+        let position = match survey.program.functions[*function].name.as_str() {
+            "raise" => 0,
+            "kill" | "pthread_kill" | "sigqueue" | "pthread_sigqueue" => 1,
+            _ => return false,
+        };
+        survey.regions.constant(call.instance, argument(survey.regions.call(*call), position))
+            == Some(signal)
+    })
 }
 
 /// Whether a handler may be installed so that its own signal can break into it.

@@ -226,7 +226,7 @@ impl Run<'_, '_> {
         match (self.duty, way) {
             (Duty::Main, Way::Return) => self.exit_process(state),
             (Duty::Thread, Way::Return) | (Duty::Thread | Duty::Entry, Way::Unwind) => {
-                self.end_thread(state)
+                self.end_thread(way, state)
             }
             (Duty::Entry, Way::Return) => {
                 self.drop_frame(&mut state);
@@ -241,7 +241,7 @@ impl Run<'_, '_> {
                     claims: state.claims.iter().copied().filter(|claim| claim.is_child).collect(),
                     ..state.clone()
                 });
-                self.end_thread(state);
+                self.end_thread(way, state);
             }
             (Duty::Handler, Way::Return | Way::Unwind) => self.record(&state, Action::End),
             (Duty::Handler, Way::Jump(_)) => self
@@ -251,15 +251,16 @@ impl Run<'_, '_> {
         }
     }
 
-    fn end_thread(&mut self, mut state: State) {
+    fn end_thread(&mut self, way: Way, mut state: State) {
         state.shield.cancel_disabled = true;
         self.drop_frame(&mut state);
-        if state.shield.is_target && self.effects.interrupts.is_vague && !self.is_small {
-            state
-                .claims
-                .iter_mut()
-                .for_each(|claim| claim.guess = claim.guess.or(Some(Guess::UncertainHandle)));
-        }
+        let interrupts = &self.effects.interrupts;
+        let guess = (state.shield.is_target && interrupts.is_vague)
+            .then_some(Guess::UncertainHandle)
+            .or((way == Way::Unwind && interrupts.has_fatal_handler)
+                .then_some(Guess::EndedByHandler))
+            .filter(|_| !self.is_small);
+        state.claims.iter_mut().for_each(|claim| claim.guess = claim.guess.or(guess));
         if std::mem::replace(&mut self.is_ending, true) {
             return self.record(&state, Action::End);
         }

@@ -266,7 +266,12 @@ impl Run<'_, '_> {
                 self.exit_process(state);
                 return Vec::new();
             }
-            Model::MayExitProcess if argument(0).term != ZERO => self.exit_process(state.clone()),
+            Model::MayExitProcess { status } => {
+                if status.is_none_or(|status| argument(status).term != ZERO) {
+                    self.exit_process(state.clone());
+                }
+                return self.hand_out(id, state);
+            }
             Model::OpenSignals { for_good } => {
                 let blocked = std::mem::take(&mut state.shield.blocked);
                 self.offer_signals(&state);

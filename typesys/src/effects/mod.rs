@@ -124,7 +124,7 @@ pub struct Effects<'p> {
     may_lend: bool,
     is_loan_broken: bool,
     takes_notes: bool,
-    interrupts: interrupts::Interrupts,
+    pub interrupts: interrupts::Interrupts,
     liveness: IndexVec<FunctionId, Option<Rc<Liveness>>>,
     /// The functions in which values in memory are followed.
     tracked: IndexVec<FunctionId, bool>,

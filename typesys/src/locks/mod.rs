@@ -35,7 +35,7 @@ pub enum Identity {
 }
 
 impl Identity {
-    fn object(self) -> Option<ObjectId> {
+    pub fn object(self) -> Option<ObjectId> {
         match self {
             Self::At(object, _) | Self::Started(object, _) => Some(object),
             _ => None,
@@ -242,7 +242,6 @@ type Described = (Identity, Option<Member>);
 fn identify(survey: &Survey, id: SpotId, kind: LockKind) -> Option<Described> {
     let spots = survey.regions.spots();
     let spot = spots.spots[id];
-    let object = &spots.objects[spot.object];
     let here = Identity::At(spot.object, spot.offsets);
     match (spots.origin(id), kind) {
         (Origin::Anywhere, _) => Some((Identity::Any, None)),
@@ -250,13 +249,7 @@ fn identify(survey: &Survey, id: SpotId, kind: LockKind) -> Option<Described> {
         (Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread | Origin::Library, _)
         | (_, LockKind::Thread) => None,
         (Origin::Member(member), _) => Some((Identity::Member(member), Some(member))),
-        (origin, _) => {
-            let member = spot.member.or_else(|| member_at(survey, spot.object, spot.offsets));
-            let is_lost = matches!(origin, Origin::Heap(..))
-                && object.escaped
-                && !survey.is_single(spot.object);
-            Some((member.filter(|_| is_lost).map_or(here, Identity::Member), member))
-        }
+        _ => Some((here, spot.member.or_else(|| member_at(survey, spot.object, spot.offsets)))),
     }
 }
 

@@ -121,8 +121,10 @@ pub enum Model {
     CurrentThread,
     ExitThread,
     ExitProcess,
-    /// Exits unless argument 0 is zero.
-    MayExitProcess,
+    /// May exit, unless it has a `status` and that is zero.
+    MayExitProcess {
+        status: Option<Argument>,
+    },
     NeverReturns,
     Cancel,
     SetCancelState,

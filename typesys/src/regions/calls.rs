@@ -137,7 +137,9 @@ impl Regions<'_> {
         spot: SpotId,
     ) {
         let Some(function) = self.graph.spots.function_at(spot) else { return };
-        let Some(outline) = &self.outlines[function] else { return };
+        let Some(outline) = &self.outlines[function] else {
+            return self.note_handed_primitive(id, function);
+        };
         let count = outline.body.parameter_count as usize;
         let most = match role {
             Role::Thread | Role::ProcessExit => 2,
@@ -233,6 +235,7 @@ impl Regions<'_> {
                 let buffer = self.argument_node(id, buffer)?;
                 let buffer = self.spread(buffer, self.program.types.size_of(ty));
                 self.exchange(buffer, ty, matches!(model, Model::Receive { .. }));
+                self.exchange_code(buffer, ty, matches!(model, Model::Receive { .. }));
             }
             Model::Spawn(spawn) => {
                 let thread = self.thread_spot(id);
@@ -248,7 +251,7 @@ impl Regions<'_> {
                 let address = self.argument_node(id, join.result?)?;
                 self.store(address, self.channels.thread_results);
             }
-            Model::OpenSignals { .. } => {
+            Model::OpenSignals { .. } | Model::MayExitProcess { status: None } => {
                 let function = if let Operand::Function(function) = self.call(id).callee {
                     Some(function)
                 } else {

@@ -272,8 +272,12 @@ impl<'p> Regions<'p> {
             Value::Binary(BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Remainder, ..)
             | Value::Compare(_) => {}
             Value::Binary(op, left, right) => {
+                let clears_low_bits = op == BinaryOp::And
+                    && self.constant(instance, right).is_some_and(|mask| mask < 0 && mask % 8 == 0);
                 for operand in [left, right] {
-                    shifted(self, operand, Shift::By { bytes: 0, element: 1 });
+                    if !clears_low_bits {
+                        shifted(self, operand, Shift::By { bytes: 0, element: 1 });
+                    }
                     if op == BinaryOp::And {
                         shifted(self, operand, Shift::Align);
                     }

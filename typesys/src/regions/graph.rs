@@ -41,6 +41,16 @@ pub enum Filter {
     Data,
 }
 
+impl Filter {
+    fn is_code(self) -> Option<bool> {
+        match self {
+            Self::Anything => None,
+            Self::Functions(_) | Self::Callees(_) => Some(true),
+            Self::Locks | Self::Data => Some(false),
+        }
+    }
+}
+
 struct Node {
     spots: SmallVec<[SpotId; 4]>,
     index: FxHashSet<SpotId>,
@@ -265,6 +275,11 @@ impl<'p> Graph<'p> {
 
     /// Requires `to` to include `from`.
     pub fn include(&mut self, from: NodeId, to: NodeId) {
+        // Not even an unknown address passes between pointers to data and pointers to code.
+        let is_code = [from, to].map(|node| self.nodes[node].filter.is_code());
+        if !self.is_lenient && matches!(is_code, [Some(a), Some(b)] if a != b) {
+            return;
+        }
         let targets = &self.nodes[from].targets;
         let known = match targets.len() {
             0..SEARCHED => targets.contains(&to),

@@ -138,6 +138,8 @@ pub struct Regions<'p> {
     /// Whether it calls a function without a body that no system header declares.
     lacks_own_code: bool,
     maybe_allocators: Vec<CallId>,
+    /// The calls that hand a library a lock function itself, as a callback.
+    pub handed_primitives: Vec<(CallId, FunctionId)>,
     graph: Graph<'p>,
     cloning: Cloning,
     rules: IndexVec<RuleId, Rule>,
@@ -216,6 +218,7 @@ impl<'p> Regions<'p> {
             trusts_allocators: false,
             lacks_own_code: false,
             maybe_allocators: Vec::new(),
+            handed_primitives: Vec::new(),
             graph,
             cloning: Cloning::new(program, models, outlines, size, is_small),
             rules: IndexVec::new(),

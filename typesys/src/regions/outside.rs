@@ -6,7 +6,7 @@ use super::signatures::{SignatureId, UNTYPED};
 use super::spots::{ANYWHERE, Object, ObjectId, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule};
 use crate::Options;
-use crate::models::is_standard_header;
+use crate::models::{Model, is_standard_header};
 use lock2race_ir::*;
 
 /// How many pointers deep unknown code is taken to look for functions.
@@ -53,9 +53,20 @@ impl Regions<'_> {
         self.constructors = constructors.into_iter().map(|id| self.shared_instance(id)).collect();
         self.destructors =
             destructors.into_iter().rev().map(|id| self.shared_instance(id)).collect();
+        // The C library calls these, also where the program does not.
+        for function in defined()
+            .filter(|id| {
+                crate::assumptions::ALLOCATORS.contains(&functions[*id].name.as_str())
+                    && functions[*id].linkage != Linkage::Internal
+            })
+            .collect::<Vec<_>>()
+        {
+            self.shared_instance(function);
+        }
         for function in entries {
             self.add_entry(None, function);
         }
+        self.lose_linker_tables();
         if main.is_none() && options.entries.is_empty() {
             let exported = self.program.globals.iter_enumerated();
             for (id, _) in exported.filter(|(_, g)| g.defined && g.linkage == Linkage::External) {
@@ -63,6 +74,22 @@ impl Regions<'_> {
             }
             let lost = self.graph.lost_functions(UNTYPED);
             self.require(lost, Rule::Expose(None));
+        }
+    }
+
+    /// `__start_NAME` leads to variables that nothing names, and the IR does not say to which.
+    fn lose_linker_tables(&mut self) {
+        let globals = &self.program.globals;
+        if !globals.iter().any(|global| !global.defined && global.name.starts_with("__start_")) {
+            return;
+        }
+        for (id, global) in globals.iter_enumerated() {
+            if global.initial.iter().any(|initial| initial.value.is_address()) {
+                let start = self.global_spot(id);
+                let address = self.address_node(start);
+                self.exchange(address, global.ty, false);
+                self.exchange_code(address, global.ty, false);
+            }
         }
     }
 
@@ -77,10 +104,27 @@ impl Regions<'_> {
     }
 
     pub(super) fn expose_function(&mut self, call: Option<CallId>, spot: SpotId) {
-        if let Some(function) = self.graph.spots.function_at(spot)
-            && self.outlines[function].is_some()
+        match (self.graph.spots.function_at(spot), call) {
+            (Some(function), _) if self.outlines[function].is_some() => {
+                self.add_entry(call, function)
+            }
+            (Some(function), Some(call)) => self.note_handed_primitive(call, function),
+            _ => {}
+        }
+    }
+
+    pub(super) fn note_handed_primitive(&mut self, call: CallId, function: FunctionId) {
+        let is_named = self
+            .call(call)
+            .arguments
+            .iter()
+            .any(|it| self.outline(call.instance).origin(*it) == Operand::Function(function));
+        if matches!(
+            self.models.of(function),
+            Some(Model::Lock(_) | Model::Unlock { .. } | Model::Join(_))
+        ) && (is_named || !self.resolved(call).guessed)
         {
-            self.add_entry(call, function);
+            self.handed_primitives.push((call, function));
         }
     }
 
@@ -230,6 +274,22 @@ impl Regions<'_> {
             }
             if receives && (!is_code || leaf.member.is_none()) {
                 self.require(address, Rule::Store { shape, source: UNKNOWN });
+            }
+        }
+    }
+
+    /// The functions in a message that is sent are lost, and one that is received may hold those.
+    pub(super) fn exchange_code(&mut self, address: NodeId, ty: TypeId, receives: bool) {
+        for leaf in self.graph.spots.layout.leaves(ty).iter().flat_map(|leaves| leaves.iter()) {
+            if matches!(self.graph.filter(leaf.ty), Filter::Functions(_)) {
+                let shape = self.leaf_shape(leaf);
+                self.require(
+                    address,
+                    match receives {
+                        true => Rule::Store { shape, source: UNKNOWN },
+                        false => Rule::Load { shape, dest: ESCAPE },
+                    },
+                );
             }
         }
     }

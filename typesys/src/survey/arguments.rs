@@ -53,18 +53,37 @@ impl Survey<'_> {
                 .skip(usize::from(position) + 1)
                 .filter_map(|operand| through(*operand, false))
         };
+        let prints = |target| matches!(target, Target::Library(function) if self.program.functions[function].name.ends_with("printf"));
         let model = match target {
             Target::Body(_) => return Vec::new(),
             Target::Library(function) => self.regions.models.of(function),
             Target::Unknown => None,
         };
         Vec::from_iter(match model {
-            None | Some(Model::Unmodelled | Model::Outside(_) | Model::OpenSignals { .. }) => {
+            None
+            | Some(
+                Model::Unmodelled
+                | Model::Outside(_)
+                | Model::OpenSignals { .. }
+                | Model::MayExitProcess { status: None },
+            ) => {
                 return call
                     .arguments
                     .iter()
                     .filter_map(|operand| through(*operand, false))
                     .collect();
+            }
+            Some(Model::Inert | Model::Fill { .. }) if prints(target) => {
+                // `%n` stores a count through a pointer to an integer.
+                let is_count = |operand: &&Operand| {
+                    outline
+                        .type_of(**operand)
+                        .and_then(|ty| types.pointee(ty))
+                        .is_some_and(|ty| matches!(types[ty], Type::Int { bytes: 2.., .. }))
+                };
+                let counts =
+                    call.arguments.iter().filter(is_count).filter_map(|it| through(*it, true));
+                return counts.chain(buffer(0).filter(|_| model != Some(Model::Inert))).collect();
             }
             Some(Model::Spawn(spawn)) => one(spawn.handle),
             Some(Model::Join(join)) => {

@@ -167,7 +167,7 @@ impl Footprints {
             }
             Some(Model::LongJump) => Some(Deed::Jump),
             Some(Model::ExitThread) => Some(Deed::ExitThread),
-            Some(Model::ExitProcess | Model::MayExitProcess) => Some(Deed::ExitProcess),
+            Some(Model::ExitProcess | Model::MayExitProcess { .. }) => Some(Deed::ExitProcess),
             Some(Model::Fork) => Some(Deed::Fork),
             Some(
                 Model::MaskSignals
