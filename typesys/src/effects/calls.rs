@@ -265,6 +265,7 @@ impl Run<'_, '_> {
         callee: InstanceId,
         state: &mut State,
         arguments: &[Named],
+        is_guessed: bool,
     ) -> (ContextIndex, Handover) {
         let outline = self.effects.survey.regions.outline(callee);
         let arguments = &arguments[..arguments.len().min(outline.body.parameter_count as usize)];
@@ -288,9 +289,10 @@ impl Run<'_, '_> {
         let keeps = self.effects.summaries[general].exits.iter().any(|(way, exit)| {
             *way == Way::Return && exit.claims.iter().any(|claim| !claim.is_loose())
         });
-        // The arguments may decide whether the callee takes a lock that the caller holds.
+        // The arguments may decide whether the callee takes a lock that the caller holds. A claim
+        // that is handed over would lose the guess of this call.
         let related = |run: &Self, claim: &Claim| {
-            released(run, claim) || !claim.is_child && touched(run, claim)
+            released(run, claim) || !is_guessed && !claim.is_child && touched(run, claim)
         };
         let is_near = !is_wrapper && self.effects.is_near(callee);
         let chosen = match releases || keeps {
@@ -419,7 +421,7 @@ impl Run<'_, '_> {
         let shield = state.shield;
         state.shield = self.shield_for(callee, shield);
         let blocked = if state.shield.blocked == shield.blocked { 0 } else { shield.blocked };
-        let (context, mut handover) = self.choose(callee, &mut state, arguments);
+        let (context, mut handover) = self.choose(callee, &mut state, arguments, guess.is_some());
         let keeps_shield = !self.effects.footprints.does(callee, Deed::Shield);
         self.depend_on(context);
         if handover.has_loans {
