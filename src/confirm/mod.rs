@@ -118,11 +118,13 @@ fn confirm(
 ) -> Result<()> {
     let mut findings: BTreeMap<String, Vec<&Cycle>> = BTreeMap::new();
     for (cycle, candidate) in analysis.cycles.iter().zip(&survey.cycles) {
-        let is_chosen = args.findings.is_empty() || args.findings.contains(&candidate.id());
-        if is_chosen && cycle.refuted.is_none() && cycle.kind != CycleKind::DeclaredOrder {
+        if cycle.refuted.is_none() && cycle.kind != CycleKind::DeclaredOrder {
             findings.entry(candidate.id()).or_default().push(cycle);
         }
     }
+    // A run may end in a finding that is not pursued, so the places of all are watched.
+    let cycles: Vec<&Cycle> = findings.values().flatten().copied().collect();
+    findings.retain(|id, _| args.findings.is_empty() || args.findings.contains(id));
     if findings.is_empty() {
         return Ok(());
     }
@@ -137,7 +139,6 @@ fn confirm(
     let supervisor = Supervisor::start()?;
     let folder = supervisor.folder();
     let board = folder.join("board");
-    let cycles: Vec<&Cycle> = findings.values().flatten().copied().collect();
     let (steerable, binary) = progress::phase("building", || {
         let steerable = Steerable::new(linked, analysis, &cycles, &folder.join("src"), &board)?;
         let binary = build::build(&supervisor, linked, &steerable, &args.input.flags)?;

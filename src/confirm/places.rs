@@ -119,8 +119,12 @@ impl Places<'_> {
                     && self.leads_to(point.activation, &thread.at[1..], thread.at.len() == FRAMES))
         };
         let points = step.points.iter().copied().filter(|&id| is_there(&self.analysis.points[id]));
+        // A thread that has ended is at no place. Only the way that it took the lock tells which it was.
+        let seen = member.holds_at.as_deref().unwrap_or_default();
         points.min_by_key(|&id| {
-            member.holds_at != Some(self.numbered(&self.analysis.points[id].holds_at))
+            let point = &self.analysis.points[id];
+            let taken = self.numbered(&point.holds_at);
+            (seen != taken, seen.last() != taken.last())
         })
     }
 

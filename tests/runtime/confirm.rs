@@ -70,6 +70,18 @@ fn only_the_chosen_finding_is_pursued() {
 }
 
 #[test]
+fn a_run_that_ends_in_a_finding_confirms_it_though_another_was_pursued() {
+    let project = project("false_alarms");
+    let relock = "pthread_mutex_lock(&state); pthread_mutex_lock(&state);";
+    let source = project.read("in.c");
+    project.write("in.c", source.replace("usleep(600000);", &format!("if (!arg) {{ {relock} }}")));
+    let findings = project.check(&["in.c"])["findings"].clone();
+    let order = items(&findings).iter().find(|finding| finding["kind"] == "order").unwrap();
+    let report = confirm(&project, &["in.c", "--finding", order["id"].as_str().unwrap()]);
+    assert!(confirmed(&report).iter().any(|finding| finding["kind"] == "relock"), "{report:#}");
+}
+
+#[test]
 fn the_users_command_drives_the_program() {
     let project = project("on_request");
     assert!(confirmed(&confirm(&project, &["in.c", "--attempts", "1"])).is_empty());
