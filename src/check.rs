@@ -39,7 +39,8 @@ pub fn run(mut args: Args) -> Result<Exit> {
         return crate::lk::check(path, &args);
     }
     let runner = args.external.prepare(&mut args.input)?;
-    let input = args.input.load()?;
+    let mut input = args.input.load()?;
+    input.options.only_listed_stacks = true;
     if let Some(what) = args.dump {
         return print_dump(input, what);
     }

@@ -109,6 +109,22 @@ fn what_has_no_model_gives_no_proof() {
 }
 
 #[test]
+fn a_lock_of_two_structs_that_begin_alike_is_a_guess() {
+    let confidence = |first_member: &str| {
+        let text = format!(
+            "struct list {{ mutex guard; int size; }};
+             struct tree {{ mutex guard; int {first_member}; int depth; }};
+             struct tree *find(void);
+             void *one(void *arg) {{ NEST(&find()->guard, &a); return arg; }}
+             void *two(void *arg) {{ NEST(&a, &find()->guard); return arg; }}
+             int main(void) {{ struct list unused = {{ UNLOCKED }}; return both(one, two) + unused.size; }}"
+        );
+        report_on_text(&text, &[])["findings"][0]["confidence"].clone()
+    };
+    assert_eq!([confidence("size"), confidence("count")], ["low", "high"]);
+}
+
+#[test]
 #[ignore = "needs z3"]
 fn the_solver_refutes_what_bounds_cannot() {
     let program = |remainder: u32| {

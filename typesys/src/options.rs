@@ -12,6 +12,8 @@ pub struct Options {
     pub declared_order: Vec<Vec<String>>,
     /// Fill [`crate::Analysis::effects`].
     pub record_effects: bool,
+    /// Leave the thread and the stacks of a point empty unless a cycle lists it, which is faster.
+    pub only_listed_stacks: bool,
     /// Asked whether an SMT-LIB script is unsatisfiable, for what cheap reasoning leaves.
     pub solver: Option<std::sync::Arc<dyn Solver>>,
     /// Told the name of each stage of the analysis as it begins.

@@ -1,10 +1,11 @@
 //! Puts the cycles that were found into the form of [`Analysis`].
 
 use super::stacks::Stacks;
-use super::steps::Steps;
+use super::steps::{RawPoint, Steps};
 use super::witness::RawCycle;
 use crate::effects::events::Action;
 use crate::*;
+use index_vec::IndexVec;
 use lock2race_ir::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,6 +17,7 @@ pub struct Export<'a, 'p> {
     steps: &'a Steps,
     /// For each step that is exported, the points of each of its groups.
     exported: FxHashMap<usize, (StepId, Vec<Vec<PointId>>)>,
+    sources: IndexVec<PointId, RawPoint>,
 }
 
 impl<'a, 'p> Export<'a, 'p> {
@@ -23,14 +25,28 @@ impl<'a, 'p> Export<'a, 'p> {
         stacks: Stacks<'a, 'p>,
         steps: &'a Steps,
         cycles: Vec<RawCycle>,
+        options: &Options,
         analysis: &mut Analysis,
     ) {
-        let mut export = Self { stacks, steps, exported: FxHashMap::default() };
+        let mut export =
+            Self { stacks, steps, exported: FxHashMap::default(), sources: IndexVec::new() };
         for cycle in cycles {
             let cycle = export.cycle(cycle, analysis);
             analysis.cycles.push(cycle);
         }
+        if !options.only_listed_stacks {
+            export.sources.indices().for_each(|id| export.add_stacks(id, analysis));
+        }
         export.activations(analysis);
+    }
+
+    fn add_stacks(&self, id: PointId, analysis: &mut Analysis) {
+        let point = &mut analysis.points[id];
+        if point.wants_at.is_empty() {
+            let (chain, holds_at) = self.stacks.of(self.sources[id]);
+            point.thread = self.stacks.thread_name(&chain);
+            (point.holds_at, point.wants_at) = (holds_at, self.stacks.sites(&chain));
+        }
     }
 
     fn step(&mut self, step: usize, analysis: &mut Analysis) -> StepId {
@@ -42,7 +58,7 @@ impl<'a, 'p> Export<'a, 'p> {
         let mut by_group = Vec::new();
         for group in groups.values() {
             let points = group.iter().map(|raw| {
-                let (chain, holds_at) = self.stacks.of(*raw);
+                self.sources.push(*raw);
                 let event = self.stacks.event(raw.link);
                 analysis.points.push(Point {
                     step: id,
@@ -53,9 +69,9 @@ impl<'a, 'p> Export<'a, 'p> {
                     } else {
                         Operation::End
                     },
-                    thread: self.stacks.thread_name(&chain),
-                    holds_at,
-                    wants_at: self.stacks.sites(&chain),
+                    thread: String::new(),
+                    holds_at: Vec::new(),
+                    wants_at: Vec::new(),
                     in_signal_handler: self.stacks.activations.ambient(raw.link.0).in_handler,
                 })
             });
@@ -76,8 +92,11 @@ impl<'a, 'p> Export<'a, 'p> {
         let witness: Vec<PointId> =
             (0..steps.len()).filter_map(|position| points_of(position).next()).collect();
         // A baseline would let a place that is left out pass as known, so a sure cycle lists all.
-        let place = |id: &PointId| own_calls(&analysis.points[*id]);
-        let mut listed: FxHashSet<_> = witness.iter().map(place).collect();
+        let mut place = |id: &PointId| {
+            self.add_stacks(*id, analysis);
+            own_calls(&analysis.points[*id])
+        };
+        let mut listed: FxHashSet<_> = witness.iter().map(&mut place).collect();
         let other_points = (0..steps.len())
             .filter(|_| raw.refuted.is_none())
             .flat_map(points_of)
@@ -135,9 +154,9 @@ impl<'a, 'p> Export<'a, 'p> {
 }
 
 /// A point without the callers that its two stacks share, which do not make it another place.
-fn own_calls(point: &Point) -> (StepId, &[Site], &[Site]) {
+fn own_calls(point: &Point) -> (StepId, Vec<Site>, Vec<Site>) {
     let (held, wanted) = (&point.holds_at, &point.wants_at);
     let shared = held.iter().rev().zip(wanted.iter().rev()).take_while(|(a, b)| a == b).count();
     let shared = shared.min(held.len().min(wanted.len()).saturating_sub(1));
-    (point.step, &held[..held.len() - shared], &wanted[..wanted.len() - shared])
+    (point.step, held[..held.len() - shared].to_vec(), wanted[..wanted.len() - shared].to_vec())
 }

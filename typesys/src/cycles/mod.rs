@@ -75,6 +75,7 @@ pub fn find(effects: &Effects, reach: &Reach, options: &Options, analysis: &mut 
         stacks::Stacks { effects, activations: &activations, graph: &graph },
         &steps,
         cycles,
+        options,
         analysis,
     );
 }

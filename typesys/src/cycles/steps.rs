@@ -161,7 +161,12 @@ impl Collector<'_, '_, '_> {
     }
 
     fn unknown(&self, lock: LockId) -> Option<Guess> {
-        (self.effects.locks[lock].identity == Identity::Any).then_some(Guess::UnknownLock)
+        let layout = &self.effects.survey.regions.spots().layout;
+        match self.effects.locks[lock].identity {
+            Identity::Any => Some(Guess::UnknownLock),
+            Identity::Member(member) if layout.is_conflated(member) => Some(Guess::SameBeginning),
+            _ => None,
+        }
     }
 
     /// A large program's waiter may well be woken by a thread that is not part of the cycle.

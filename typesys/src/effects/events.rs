@@ -45,6 +45,7 @@ pub enum Guess {
     Cancelled,
     EndedByHandler,
     WideRecursion,
+    SameBeginning,
     Budget,
 }
 
@@ -80,6 +81,7 @@ impl Guess {
             Self::WideRecursion => {
                 "the calls lead through a recursion so wide that their arguments are not followed"
             }
+            Self::SameBeginning => "two structs that begin with the same members are used as one",
             Self::LongWait => "nothing else signals the condition while these threads wait",
             Self::Budget => "the analysis ran out of budget, and joined paths that differ",
         }

@@ -45,6 +45,8 @@ pub struct Layout<'p> {
     first_member: Vec<u32>,
     owners: Vec<(RecordId, u32)>,
     representatives: Vec<Member>,
+    /// The members that stand for those of several structs, though no cast relates these.
+    conflated: FxHashSet<Member>,
     leaves: FxHashMap<TypeId, Option<Rc<[Leaf]>>>,
 }
 
@@ -66,6 +68,7 @@ impl<'p> Layout<'p> {
             first_member: Vec::new(),
             owners: Vec::new(),
             representatives: Vec::new(),
+            conflated: FxHashSet::default(),
             leaves: FxHashMap::default(),
         };
         for (id, record) in types.records.iter_enumerated() {
@@ -86,7 +89,7 @@ impl<'p> Layout<'p> {
             Member(self.first_member[record.index()] + field as u32)
         };
         let mut related = cast_records(program);
-        related.extend(header_records(self.types));
+
         for (id, union) in self.types.records.iter_enumerated().filter(|(_, r)| r.is_union) {
             let fields = || union.fields.iter().enumerate();
             let records: Vec<_> =
@@ -103,12 +106,26 @@ impl<'p> Layout<'p> {
             (0..self.common_members(a, b))
                 .for_each(|field| table.union(own(a, field), own(b, field)));
         }
+        let mut conflated = Vec::new();
+        for (a, b) in header_records(self.types) {
+            let differ = self.types.records[a].name != self.types.records[b].name;
+            for field in 0..self.common_members(a, b) {
+                let (x, y) = (own(a, field), own(b, field));
+                conflated.extend((differ && !table.unioned(x, y)).then_some(x));
+                table.union(x, y);
+            }
+        }
+        self.conflated = conflated.into_iter().map(|member| table.find(member)).collect();
         self.representatives =
             (0..self.owners.len() as u32).map(|m| table.find(Member(m))).collect();
     }
 
     pub fn member(&self, record: RecordId, field: u32) -> Member {
         self.representatives[(self.first_member[record.index()] + field) as usize]
+    }
+
+    pub fn is_conflated(&self, member: Member) -> bool {
+        self.conflated.contains(&member)
     }
 
     pub fn describe(&self, member: Member) -> (RecordId, &'p Field) {
