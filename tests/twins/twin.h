@@ -55,6 +55,16 @@ static inline void *idle(void *arg) {
     return arg;
 }
 
+// A large program no longer knows where a pointer leads once it has been among so many others.
+static inline void *lose(void *pointer) {
+    static long others[20];
+#define FOUR(n) &others[n], &others[n + 1], &others[n + 2], &others[n + 3]
+    static void *registry[32] = {FOUR(0), FOUR(4), FOUR(8), FOUR(12), FOUR(16)};
+    static int count = 20;
+    registry[count] = pointer;
+    return registry[count++];
+}
+
 static inline pthread_t start(routine *run, void *arg) {
     pthread_t thread;
     pthread_create(&thread, NULL, run, arg);

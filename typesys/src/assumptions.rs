@@ -30,7 +30,7 @@ impl Borders {
         if !regions.is_small {
             borders.assume(
                 "whole-addresses",
-                "an address is not copied in pieces, or through a file or pipe as untyped bytes",
+                "an address is not copied in pieces, and as untyped bytes only between objects of one type",
             );
         }
         if regions.trusts_allocators {

@@ -4,6 +4,7 @@ use super::{Described, Entry, Identity, identify, may_coincide};
 use crate::LockKind;
 use crate::models::{KindSource, Model, Setting};
 use crate::outline::{ENTRY, argument};
+use crate::regions::layout::Member;
 use crate::regions::spots::{Object, ObjectId, Origin};
 use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
 use crate::survey::Survey;
@@ -55,11 +56,30 @@ impl std::ops::BitOr for Kinds {
 
 /// The places that make locks.
 #[derive(Default)]
-pub struct Sources(FxHashMap<Option<ObjectId>, Vec<(Described, Kinds)>>);
+pub struct Sources {
+    by_object: FxHashMap<Option<ObjectId>, Vec<(Described, Kinds)>>,
+    /// The members of variables whose addresses are lost.
+    in_lost_variables: FxHashSet<Member>,
+}
 
 impl Sources {
     pub fn new(survey: &mut Survey) -> Self {
         let mut sources = Self::default();
+        let spots = survey.regions.spots();
+        for (id, object) in spots.objects.iter_enumerated() {
+            if let Some(ty) = object.ty.filter(|_| object.escaped && is_variable(survey, Some(id)))
+            {
+                let ends = lock_paths(survey, spots.layout.element(ty), 3).into_iter().filter_map(
+                    |path| match path.last()? {
+                        Projection::Field(record, field) => {
+                            Some(spots.layout.member(*record, *field))
+                        }
+                        _ => None,
+                    },
+                );
+                sources.in_lost_variables.extend(ends);
+            }
+        }
         let settings = survey.calls_to(|model| matches!(model, Model::Configure(_)));
         let configuring = survey.callers_of(settings.iter().map(|(call, _)| call.instance));
         for (call, model) in
@@ -83,8 +103,17 @@ impl Sources {
 
     fn add(&mut self, survey: &Survey, region: RegionId, kinds: Kinds) {
         let spots = survey.regions.members(region).iter();
-        for lock in spots.filter_map(|spot| identify(survey, *spot, LockKind::Mutex)) {
-            let known = self.0.entry(lock.0.object()).or_default();
+        let locks: Vec<_> =
+            spots.filter_map(|spot| identify(survey, *spot, LockKind::Mutex)).collect();
+        let has_choice = locks.iter().any(|lock| lock.0.object() != locks[0].0.object());
+        for lock in locks {
+            // A variable may have its initialiser alone, while the call is for another lock.
+            let kinds = if has_choice && is_variable(survey, lock.0.object()) {
+                kinds | Kinds::DEFAULT
+            } else {
+                kinds
+            };
+            let known = self.by_object.entry(lock.0.object()).or_default();
             known.extend((!known.contains(&(lock, kinds))).then_some((lock, kinds)));
         }
     }
@@ -92,8 +121,10 @@ impl Sources {
     /// The sources that may make a lock.
     fn of(&self, survey: &Survey, lock: Described) -> Vec<(Described, Kinds)> {
         let lists: Vec<_> = match lock.0.object() {
-            Some(object) => [Some(object), None].iter().filter_map(|key| self.0.get(key)).collect(),
-            None => self.0.values().collect(),
+            Some(object) => {
+                [Some(object), None].iter().filter_map(|key| self.by_object.get(key)).collect()
+            }
+            None => self.by_object.values().collect(),
         };
         lists
             .into_iter()
@@ -175,8 +206,9 @@ impl Sources {
                         && !made.is_exact()
             }
             (Identity::Member(_), Identity::At(object, _)) => {
-                survey.regions.spots().objects[object].escaped
+                survey.regions.spots().objects[object].escaped && !is_variable(survey, Some(object))
             }
+            (Identity::Member(member), _) => !self.in_lost_variables.contains(&member),
             _ => true,
         });
         if is_covered || self.lists_each_element(survey, lock) {
@@ -197,6 +229,12 @@ impl Sources {
             .collect();
         used.stride > 0 && made.len() as i64 > (used.end - used.start) / used.stride
     }
+}
+
+fn is_variable(survey: &Survey, object: Option<ObjectId>) -> bool {
+    object.is_some_and(|id| {
+        matches!(survey.regions.spots().origins[id], Origin::Global(_) | Origin::Stack(..))
+    })
 }
 
 /// The paths from a type to the locks in it, to some depth.

@@ -280,6 +280,7 @@ fn member_at(survey: &Survey, object: ObjectId, offsets: Offsets) -> Option<Memb
 fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
     use Identity::*;
     let spots = survey.regions.spots();
+    let share_memory = |x, y| x == y || spots.layout.overlaid(x).contains(&y);
     match (a.0, b.0) {
         (Stream, Stream) => true,
         (Stream, _) | (_, Stream) => false,
@@ -296,11 +297,12 @@ fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
         (Any, _) | (_, Any) => true,
         (Member(member), At(object, _)) | (At(object, _), Member(member)) => {
             let found = &spots.objects[object];
-            let is_bare = found.is_lock || found.ty.is_some_and(|ty| spots.layout.is_leaf(ty));
+            let is_bare =
+                found.is_lock || found.typed && found.ty.is_some_and(|ty| spots.layout.is_leaf(ty));
             let other = if matches!(a.0, At(..)) { a.1 } else { b.1 };
-            other.map_or(found.escaped && !is_bare, |other| other == member)
+            other.map_or(!is_bare, |other| share_memory(other, member))
         }
-        (Member(x), Member(y)) => x == y,
+        (Member(x), Member(y)) => share_memory(x, y),
         (Member(_), Started(..)) | (Started(..), Member(_)) => false,
     }
 }

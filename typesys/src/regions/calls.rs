@@ -1,6 +1,6 @@
 //! The constraints of calls: to bodies, through pointers, and to modelled functions.
 
-use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
+use super::graph::{Filter, NodeId, UNKNOWN};
 
 use super::signatures::{SignatureId, UNTYPED};
 use super::spots::{ANYWHERE, Object, Origin, SpotId};
@@ -166,7 +166,7 @@ impl Regions<'_> {
         }
     }
 
-    fn argument_node(&mut self, id: CallId, position: Argument) -> Option<NodeId> {
+    pub(super) fn argument_node(&mut self, id: CallId, position: Argument) -> Option<NodeId> {
         self.operand_node(id.instance, argument(self.call(id), position))
     }
 
@@ -235,7 +235,7 @@ impl Regions<'_> {
                 let buffer = self.argument_node(id, buffer)?;
                 let buffer = self.spread(buffer, self.program.types.size_of(ty));
                 self.exchange(buffer, ty, matches!(model, Model::Receive { .. }));
-                self.exchange_code(buffer, ty, matches!(model, Model::Receive { .. }));
+                self.exchange_words(buffer, ty, matches!(model, Model::Receive { .. }));
             }
             Model::Spawn(spawn) => {
                 let thread = self.thread_spot(id);
@@ -339,8 +339,10 @@ impl Regions<'_> {
             let elements = self.spread(node, size);
             self.graph.include(elements, given);
             // Sorting moves the elements about.
-            if let (0, Some(ty)) = (position, outline.pointee(*operand)) {
-                self.copy(elements, elements, ty);
+            match (position, outline.pointee(*operand)) {
+                (0, Some(ty)) => self.copy(elements, elements, ty),
+                (0, None) if routine == 3 => self.copy_untyped(elements, elements),
+                _ => {}
             }
         }
         self.give_result(id, given);
@@ -350,37 +352,5 @@ impl Regions<'_> {
             Timing::ThreadExit => (Role::ThreadExit, self.channels.thread_specific),
         };
         self.hand_back(id, routine, role, [Some(given); 2]);
-    }
-
-    fn copy_bytes(&mut self, id: CallId, dest: Argument, source: Argument) -> Option<()> {
-        let (call, outline) = (self.call(id), self.outline(id.instance));
-        let to = self.argument_node(id, dest)?;
-        self.give_result(id, to);
-        let from = self.argument_node(id, source)?;
-        let length = self.constant(id.instance, argument(call, 2));
-        let types = [dest, source].map(|side| outline.pointee(argument(call, side)));
-        for ty in types.into_iter().flatten().take(if types[0] == types[1] { 1 } else { 2 }) {
-            let size = self.program.types.size_of(ty);
-            if length.is_some_and(|length| length as u64 <= size) {
-                self.copy(to, from, ty);
-            } else if self.graph.spots.layout.leaves(ty).is_none_or(|leaves| !leaves.is_empty()) {
-                let (to, from) = (self.spread(to, size), self.spread(from, size));
-                self.copy(to, from, ty);
-            }
-        }
-        if types != [None; 2] {
-            return Some(());
-        }
-        if self.is_small {
-            self.require(to, Rule::LoseWith { other: from });
-            self.require(from, Rule::LoseWith { other: to });
-            let (to, from) = (self.spread(to, 1), self.spread(from, 1));
-            let bytes = self.load(from);
-            self.store(to, bytes);
-        } else {
-            self.graph.include(to, ESCAPE);
-            self.graph.include(from, ESCAPE);
-        }
-        Some(())
     }
 }

@@ -251,6 +251,8 @@ impl<'p> Regions<'p> {
             Value::Use(operand) => {
                 let source = self.operand_node(instance, operand)?;
                 self.graph.include(source, dest);
+                let ty = self.program.types.pointee(outline.body.locals[local].ty)?;
+                self.reinterpret(instance, operand, source, ty);
             }
             Value::AddressOf(ref place) => {
                 self.at_place(instance, place, |shape| Rule::Project { shape, dest });
@@ -347,6 +349,14 @@ impl<'p> Regions<'p> {
     pub(super) fn spread(&mut self, address: NodeId, element: u64) -> NodeId {
         let dest = self.graph.node(Filter::Anything);
         let shift = Shift::Unknown(u32::try_from(element).unwrap_or(1));
+        self.require(address, Rule::Shift { shift, dest });
+        dest
+    }
+
+    /// The elements of the array that `address` points into, if it does.
+    pub(super) fn along_array(&mut self, address: NodeId, element: u64) -> NodeId {
+        let dest = self.graph.node(Filter::Anything);
+        let shift = Shift::InArray(u32::try_from(element).unwrap_or(1));
         self.require(address, Rule::Shift { shift, dest });
         dest
     }

@@ -37,6 +37,8 @@ pub enum Filter {
     Functions(SignatureId),
     /// Those that a call with this signature can be meant for.
     Callees(SignatureId),
+    /// Those that the program makes untyped addresses of.
+    Untyped,
     Locks,
     Data,
 }
@@ -45,7 +47,7 @@ impl Filter {
     fn is_code(self) -> Option<bool> {
         match self {
             Self::Anything => None,
-            Self::Functions(_) | Self::Callees(_) => Some(true),
+            Self::Functions(_) | Self::Callees(_) | Self::Untyped => Some(true),
             Self::Locks | Self::Data => Some(false),
         }
     }
@@ -208,7 +210,8 @@ impl<'p> Graph<'p> {
             (Filter::Callees(signature), Some(function)) => {
                 self.signatures.may_call(signature, function)
             }
-            (Filter::Functions(_) | Filter::Callees(_), None) => spot == ANYWHERE,
+            (Filter::Untyped, Some(function)) => self.signatures.loses_type(function),
+            (Filter::Functions(_) | Filter::Callees(_) | Filter::Untyped, None) => spot == ANYWHERE,
             (Filter::Locks | Filter::Data, function) => function.is_none(),
         };
         let is_known = || match node.spots.len() {
@@ -386,6 +389,15 @@ impl<'p> Graph<'p> {
         if contents.exposed && key.1 {
             self.expose_cell(cell);
         }
+        if let Origin::Member(member) = self.spots.origin(id) {
+            for other in self.spots.layout.overlaid(member).to_vec() {
+                let other = self.spots.origins.find(&Origin::Member(other));
+                if let Some(other) = other.and_then(|other| self.all_cells(other).next()) {
+                    self.include(other.loaded, cell.stored);
+                    self.include(cell.loaded, other.stored);
+                }
+            }
+        }
         cell
     }
 
@@ -484,11 +496,12 @@ impl<'p> Graph<'p> {
                 self.include(cell.loaded, ESCAPE);
                 self.add(cell.stored, ANYWHERE);
             }
-            return;
-        }
-        // The first member can be read through a pointer to the whole.
-        if spot.offsets.stride != 1 {
+        } else if spot.offsets.stride != 1 {
+            // The first member can be read through a pointer to the whole.
             self.cell(id);
+        }
+        if matches!(self.spots.origin(id), Origin::Member(_)) {
+            return;
         }
         let contents = self.contents(spot.object);
         if !std::mem::replace(&mut contents.exposed, true) {

@@ -2,6 +2,7 @@
 
 use super::offsets::{Offsets, UNBOUNDED, bounded};
 use crate::models::Models;
+use crate::small_set::SmallSet;
 use ena::unify::{InPlaceUnificationTable, UnifyKey};
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -47,6 +48,7 @@ pub struct Layout<'p> {
     representatives: Vec<Member>,
     /// The members that stand for those of several structs, though no cast relates these.
     conflated: FxHashSet<Member>,
+    overlaid: FxHashMap<Member, SmallSet<Member>>,
     leaves: FxHashMap<TypeId, Option<Rc<[Leaf]>>>,
 }
 
@@ -69,6 +71,7 @@ impl<'p> Layout<'p> {
             owners: Vec::new(),
             representatives: Vec::new(),
             conflated: FxHashSet::default(),
+            overlaid: FxHashMap::default(),
             leaves: FxHashMap::default(),
         };
         for (id, record) in types.records.iter_enumerated() {
@@ -76,6 +79,7 @@ impl<'p> Layout<'p> {
             layout.owners.extend((0..record.fields.len() as u32).map(|field| (id, field)));
         }
         layout.unify_members(program);
+        layout.find_overlaid();
         layout
     }
 
@@ -122,6 +126,66 @@ impl<'p> Layout<'p> {
 
     pub fn member(&self, record: RecordId, field: u32) -> Member {
         self.representatives[(self.first_member[record.index()] + field) as usize]
+    }
+
+    /// The members, or arrays of them, of a type that passes the test.
+    pub fn members_where(&self, test: impl Fn(TypeId) -> bool) -> Vec<Member> {
+        let ty = |member: &u32| self.element(self.describe(Member(*member)).1.ty);
+        let found = (0..self.owners.len() as u32).filter(|member| test(ty(member)));
+        found.map(|member| self.representatives[member as usize]).collect()
+    }
+
+    /// The members that share memory with this one in some union.
+    pub fn overlaid(&self, member: Member) -> &[Member] {
+        self.overlaid.get(&member).map_or(&[], |members| members)
+    }
+
+    fn find_overlaid(&mut self) {
+        let mut overlaid: FxHashMap<Member, SmallSet<Member>> = FxHashMap::default();
+        for (id, union) in self.types.records.iter_enumerated() {
+            if !union.is_union || self.is_lock_record(id) {
+                continue;
+            }
+            let mut parts = Vec::new();
+            for (index, field) in (0..).zip(&union.fields) {
+                let earlier = parts.len();
+                self.list_parts(field.ty, self.member(id, index), Offsets::ZERO, &mut parts);
+                let (others, own) = parts.split_at(earlier);
+                for (a, b) in own.iter().flat_map(|a| others.iter().map(move |b| (a, b))) {
+                    if a.0 != b.0 && a.1.overlaps(b.1) {
+                        overlaid.entry(a.0).or_default().insert(b.0);
+                        overlaid.entry(b.0).or_default().insert(a.0);
+                    }
+                }
+            }
+        }
+        self.overlaid = overlaid;
+    }
+
+    /// The innermost members of `member`, with the offsets of their elements.
+    fn list_parts(
+        &self,
+        ty: TypeId,
+        member: Member,
+        at: Offsets,
+        parts: &mut Vec<(Member, Offsets)>,
+    ) {
+        match self.types[ty] {
+            Type::Array { element, .. } => {
+                self.list_parts(element, member, at.plus(self.elements(ty)), parts)
+            }
+            Type::Record(record) if !self.is_lock_record(record) => {
+                for (index, field) in (0..).zip(&self.types.records[record].fields) {
+                    self.list_parts(
+                        field.ty,
+                        self.member(record, index),
+                        at.shifted(bounded(field.offset)),
+                        parts,
+                    );
+                }
+            }
+            _ => parts.push((member, at)),
+        }
     }
 
     pub fn is_conflated(&self, member: Member) -> bool {
@@ -200,6 +264,12 @@ impl<'p> Layout<'p> {
     fn find_leaves(&mut self, ty: TypeId) -> Option<Vec<Leaf>> {
         let mut leaves = Vec::new();
         match self.types[ty] {
+            // Bytes serve as storage for anything.
+            Type::Array { element, length: Some(Types::POINTER_SIZE..) }
+                if self.types.size_of(element) == 1 && !self.types.is_aggregate(element) =>
+            {
+                leaves.push(Leaf { offsets: self.elements(ty), member: None, ty: element });
+            }
             Type::Array { element, .. } => {
                 let spread = self.elements(ty);
                 let inner = self.leaves(element)?;

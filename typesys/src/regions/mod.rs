@@ -11,6 +11,7 @@ mod graph;
 pub mod layout;
 pub mod offsets;
 mod outside;
+mod punning;
 mod query;
 mod signatures;
 pub mod spots;
@@ -115,6 +116,15 @@ enum Rule {
     Expose(Option<CallId>),
     /// Once the node is unknown, so can the lost functions of this signature.
     ExposeLost(CallId, SignatureId),
+    /// Once the node is unknown, members of this type are reached without their names.
+    Reinterpret(TypeId),
+    /// Passes on the spots that are not in an array of `ty`.
+    Unless {
+        ty: TypeId,
+        dest: NodeId,
+    },
+    /// Unknown code is given the object as `void *`.
+    HandOver(CallId),
     /// Once the node is unknown, `other` escapes.
     LoseWith {
         other: NodeId,
@@ -138,6 +148,10 @@ pub struct Regions<'p> {
     /// Whether it calls a function without a body that no system header declares.
     lacks_own_code: bool,
     maybe_allocators: Vec<CallId>,
+    reinterpreted: FxHashSet<TypeId>,
+    /// The members of what unknown code was given, and may write at any later time.
+    pub kept_members: FxHashSet<layout::Member>,
+    kept_types: FxHashSet<TypeId>,
     /// The calls that hand a library a lock function itself, as a callback.
     pub handed_primitives: Vec<(CallId, FunctionId)>,
     graph: Graph<'p>,
@@ -218,6 +232,9 @@ impl<'p> Regions<'p> {
             trusts_allocators: false,
             lacks_own_code: false,
             maybe_allocators: Vec::new(),
+            reinterpreted: FxHashSet::default(),
+            kept_members: FxHashSet::default(),
+            kept_types: FxHashSet::default(),
             handed_primitives: Vec::new(),
             graph,
             cloning: Cloning::new(program, models, outlines, size, is_small),
@@ -307,10 +324,21 @@ impl<'p> Regions<'p> {
             Rule::Expose(call) => self.expose_function(call, spot),
             Rule::ExposeLost(call, signature) => {
                 if spot == spots::ANYWHERE {
-                    let lost = graph.lost_functions(signature);
+                    let mut lost = graph.lost_functions(signature);
+                    if signature == signatures::UNTYPED {
+                        let all = std::mem::replace(&mut lost, graph.node(graph::Filter::Untyped));
+                        graph.include(all, lost);
+                    }
                     self.require(lost, Rule::Expose(Some(call)));
                 }
             }
+            Rule::Reinterpret(ty) => self.lose_members_of_type(ty, spot),
+            Rule::Unless { ty, dest } => {
+                if !graph.spots.is_among(spot, ty) {
+                    graph.add(dest, spot);
+                }
+            }
+            Rule::HandOver(call) => self.hand_over_object(call, spot),
             Rule::LoseWith { other } => {
                 use spots::Origin::{Anywhere, Member};
                 if matches!(graph.spots.origin(spot), Anywhere | Member(_)) {

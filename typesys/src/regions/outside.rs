@@ -88,7 +88,7 @@ impl Regions<'_> {
                 let start = self.global_spot(id);
                 let address = self.address_node(start);
                 self.exchange(address, global.ty, false);
-                self.exchange_code(address, global.ty, false);
+                self.exchange_words(address, global.ty, false);
             }
         }
     }
@@ -201,24 +201,20 @@ impl Regions<'_> {
                         .type_of(outline.origin(*operand))
                         .is_none_or(|ty| types.pointee(ty).is_none()) => {}
                 None | Some((_, Type::Void | Type::Function { .. })) => {
-                    // Data pointers of a large program pick up functions that they never point to.
-                    let is_code = matches!(outline.origin(*operand), Operand::Function(_))
-                        || [*operand, outline.origin(*operand)]
-                            .iter()
-                            .filter_map(|it| types.pointee(outline.type_of(*it)?))
-                            .any(|ty| matches!(types[ty], Type::Function { .. }));
-                    if is_code && exposure.is_some() || self.is_small && (is_code || !is_standard) {
-                        let signature = [outline.origin(*operand), *operand]
-                            .map(|it| self.signature_of(id, it))
-                            .into_iter()
-                            .find(|it| *it != UNTYPED);
-                        self.expose(Some(id), node, signature.unwrap_or(UNTYPED));
-                    }
-                    self.graph.include(node, ESCAPE);
+                    self.hand_untyped(id, *operand, node, (exposure.is_some(), is_standard))
                 }
                 Some((target, _)) => {
+                    let is_pointer = types.pointee(ty).is_some();
                     if exposure.is_some() || self.is_small {
-                        self.hand_over(Some(id), node, target, true);
+                        let leaves = self.graph.spots.layout.leaves(target);
+                        let elements = match is_pointer && leaves.is_none_or(|it| !it.is_empty()) {
+                            true => self.along_array(node, types.size_of(target)),
+                            false => node,
+                        };
+                        self.hand_over(Some(id), elements, target, true);
+                    }
+                    if exposure.is_some() && !is_standard && is_pointer {
+                        self.keep_members(target);
                     }
                     if !is_system || keeps_text && is_text(target) {
                         self.graph.include(node, ESCAPE);
@@ -237,6 +233,52 @@ impl Regions<'_> {
             self.give_result(id, UNKNOWN);
         } else if result_type.is_some_and(|ty| types.pointee(ty).is_some()) {
             self.give_result(id, self.channels.library);
+        }
+    }
+
+    /// An argument of unknown code that is a function, a `void *` or an integer.
+    fn hand_untyped(
+        &mut self,
+        id: CallId,
+        operand: Operand,
+        node: NodeId,
+        (is_named, is_standard): (bool, bool),
+    ) {
+        let (outline, types) = (self.outline(id.instance), &self.program.types);
+        let forms = [outline.origin(operand), operand];
+        let mut targets = forms.iter().filter_map(|it| types.pointee(outline.type_of(*it)?));
+        let is_code = matches!(forms[0], Operand::Function(_))
+            || targets.any(|ty| matches!(types[ty], Type::Function { .. }));
+        if is_code && (is_named || self.is_small) {
+            let signature =
+                forms.map(|it| self.signature_of(id, it)).into_iter().find(|it| *it != UNTYPED);
+            self.expose(Some(id), node, signature.unwrap_or(UNTYPED));
+        } else if !is_standard && (is_named || self.is_small) {
+            self.require(node, Rule::Expose(Some(id)));
+            if is_named {
+                self.require(node, Rule::HandOver(id));
+            }
+        }
+        self.graph.include(node, ESCAPE);
+    }
+
+    /// A function that takes `void *` may know the type of what it is given.
+    pub(super) fn hand_over_object(&mut self, call: CallId, spot: SpotId) {
+        let Some(ty) = self.graph.spots.type_at(spot) else { return };
+        let address = self.address_node(spot);
+        self.keep_members(ty);
+        self.hand_over(Some(call), address, ty, true);
+    }
+
+    fn keep_members(&mut self, ty: TypeId) {
+        let layout = &self.graph.spots.layout;
+        if let Type::Record(record) = layout.types[layout.element(ty)]
+            && self.kept_types.insert(ty)
+        {
+            for (index, field) in (0..).zip(&self.program.types.records[record].fields) {
+                self.kept_members.insert(self.graph.spots.layout.member(record, index));
+                self.keep_members(field.ty);
+            }
         }
     }
 
@@ -278,10 +320,13 @@ impl Regions<'_> {
         }
     }
 
-    /// The functions in a message that is sent are lost, and one that is received may hold those.
-    pub(super) fn exchange_code(&mut self, address: NodeId, ty: TypeId, receives: bool) {
+    /// The functions and wide integers in a message that is sent are lost, and one that is received
+    /// may hold those.
+    pub(super) fn exchange_words(&mut self, address: NodeId, ty: TypeId, receives: bool) {
         for leaf in self.graph.spots.layout.leaves(ty).iter().flat_map(|leaves| leaves.iter()) {
-            if matches!(self.graph.filter(leaf.ty), Filter::Functions(_)) {
+            if matches!(self.graph.filter(leaf.ty), Filter::Functions(_))
+                || matches!(self.program.types[leaf.ty], Type::Int { bytes: 8.., .. })
+            {
                 let shape = self.leaf_shape(leaf);
                 self.require(
                     address,
@@ -297,7 +342,7 @@ impl Regions<'_> {
     /// Without a call, a library's clients get the functions, and they have the lost ones anyway.
     fn expose(&mut self, call: Option<CallId>, functions: NodeId, signature: SignatureId) {
         self.require(functions, Rule::Expose(call));
-        if let Some(call) = call.filter(|_| signature != UNTYPED) {
+        if let Some(call) = call {
             self.require(functions, Rule::ExposeLost(call, signature));
         }
     }

@@ -38,6 +38,7 @@ pub struct Signatures<'p> {
     program: &'p Program,
     /// A function type for each signature.
     examples: FxHashMap<SignatureId, TypeId>,
+    spelt: IndexVec<TypeId, SignatureId>,
     codes: IndexVec<TypeId, Option<Code>>,
     /// The signatures that each function's own name is used as.
     views: IndexVec<FunctionId, SmallSet<SignatureId>>,
@@ -92,7 +93,22 @@ impl<'p> Signatures<'p> {
         to_open.iter().for_each(|edge| open.union_with(&conversions[edge.1]));
         conversions[UNTYPED.index()] = Rc::new(open);
         let examples = codes.iter().flatten().map(|code| (code.signature, code.ty)).collect();
-        Self { program, examples, codes, views, conversions }
+        Self { program, examples, spelt, codes, views, conversions }
+    }
+
+    /// Whether an object of one type may be used as the other.
+    pub fn are_same(&self, a: TypeId, b: TypeId) -> bool {
+        match (&self.program.types[a], &self.program.types[b]) {
+            (Type::Int { bytes: a, .. }, Type::Int { bytes: b, .. }) => a == b,
+            _ => self.spelt[a] == self.spelt[b],
+        }
+    }
+
+    /// Whether the program ever makes an untyped address of the function.
+    pub fn loses_type(&self, function: FunctionId) -> bool {
+        self.views[function]
+            .iter()
+            .any(|view| self.conversions[view.index()].contains(UNTYPED.index()))
     }
 
     /// The signature of a pointer to a function, or of an array of those.

@@ -77,6 +77,8 @@ pub enum Shift {
     },
     /// By an unknown number of elements of this size.
     Unknown(u32),
+    /// The same, but only where the object's type has an array of such elements.
+    InArray(u32),
     /// Clearing the low bits.
     Align,
 }
@@ -157,6 +159,31 @@ impl<'p> Spots<'p> {
 
     pub fn origin(&self, spot: SpotId) -> Origin {
         self.origins[self.spots[spot].object]
+    }
+
+    /// The outermost type that begins at a spot, or its element if that is an array.
+    pub fn type_at(&self, id: SpotId) -> Option<TypeId> {
+        let spot = self.spots[id];
+        let ty = self.objects[spot.object].ty.filter(|_| spot.offsets.stride != 1)?;
+        let start =
+            spot.offsets.start.checked_rem_euclid(bounded(self.layout.types.size_of(ty)))?;
+        let inner =
+            || Some(self.layout.descend(ty, start).into_iter().find(|step| step.1 == start)?.2);
+        if start == 0 { Some(ty) } else { inner() }.map(|ty| self.layout.element(ty))
+    }
+
+    /// Whether a spot lies in an array of `element`, or in an object that is one `element`.
+    pub fn is_among(&self, id: SpotId, element: TypeId) -> bool {
+        let (spot, layout) = (self.spots[id], &self.layout);
+        let is_array =
+            |ty: TypeId| ty != layout.element(ty) && layout.element(ty) == layout.element(element);
+        let object = &self.objects[spot.object];
+        spot.member.is_some_and(|member| is_array(layout.describe(member).1.ty))
+            || object.ty.filter(|_| object.typed).is_some_and(|ty| {
+                ty == element
+                    || is_array(ty)
+                    || layout.descend(ty, spot.offsets.start).iter().any(|step| is_array(step.2))
+            })
     }
 
     pub fn is_precious(&self, spot: SpotId) -> bool {
@@ -265,11 +292,11 @@ impl<'p> Spots<'p> {
             self.layout.element(*ty) != *ty
                 && match shift {
                     Shift::By { bytes, element } => bytes > 0 && size == 1 || element > 1,
-                    Shift::Unknown(element) => size == 1 || element > 1,
+                    Shift::Unknown(element) | Shift::InArray(element) => size == 1 || element > 1,
                     Shift::Align => true,
                 }
         });
-        let member = spot.member.filter(|_| array.is_some());
+        let member = spot.member.filter(|_| array.is_some() || matches!(shift, Shift::InArray(_)));
         match self.origin(id) {
             Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread | Origin::Library => {
                 return Some(id);
@@ -294,7 +321,10 @@ impl<'p> Spots<'p> {
             Shift::By { bytes, element: 1 } if bytes < 0 && spot.offsets.stride > 1 => {
                 spot.offsets.shifted(bytes)
             }
-            Shift::By { element, .. } | Shift::Unknown(element) => self.spread(spot, element),
+            Shift::By { element, .. } | Shift::Unknown(element) => {
+                self.spread(spot, element, false)
+            }
+            Shift::InArray(element) => self.spread(spot, element, true),
         };
         if offsets.start < 0 && offsets.is_exact() && spot.offsets.start < 0 {
             return None;
@@ -304,7 +334,7 @@ impl<'p> Spots<'p> {
     }
 
     /// Everywhere that steps of `size` bytes can lead from `spot` without leaving its array.
-    fn spread(&self, spot: Spot, size: u32) -> Offsets {
+    fn spread(&self, spot: Spot, size: u32, needs_array: bool) -> Offsets {
         let size = i64::from(size.max(1));
         let object = &self.objects[spot.object];
         let on_heap = matches!(self.origins[spot.object], Origin::Heap(..));
@@ -342,7 +372,11 @@ impl<'p> Spots<'p> {
             let wider = span.plus(outer);
             return Offsets { end: wider.end.min(everywhere.end).max(spot.offsets.end), ..wider };
         }
-        everywhere
+        let is_array = !object.typed
+            || size == whole
+            || self.layout.element(ty) != ty
+                && size == bounded(self.layout.types.size_of(self.layout.element(ty)));
+        if needs_array && !is_array { spot.offsets } else { everywhere }
     }
 }
 

@@ -28,6 +28,8 @@ pub enum Class {
     Object(ObjectId),
     /// Every member of a type. Only writes have this.
     Whole(TypeId),
+    /// Every member of a lost object, which bytes written through an unknown pointer may hit.
+    Lost,
 }
 
 /// What a load reads: its classes, and the size and sign that it reads with.
@@ -74,8 +76,12 @@ pub struct Writes {
 impl Survey<'_> {
     pub(super) fn index_writes(&mut self) {
         let spots = self.regions.spots();
-        self.writes.lost_members =
-            self.regions.escaped().filter_map(|spot| spots.spots[spot].member).collect();
+        self.writes.lost_members = self
+            .regions
+            .escaped()
+            .filter_map(|spot| spots.spots[spot].member)
+            .chain(self.regions.kept_members.iter().copied())
+            .collect();
         for instance in self.regions.instances.indices() {
             self.index_instance(instance);
         }
@@ -204,10 +210,14 @@ impl Survey<'_> {
         for spot in self.regions.members(region).iter().map(|spot| spots.spots[*spot]) {
             match spot.member {
                 Some(member) => _ = classes.insert(Class::Member(member)),
-                None if matches!(
-                    spots.origins[spot.object],
-                    Origin::Anywhere | Origin::Library
-                ) => {}
+                None if spots.origins[spot.object] == Origin::Anywhere => {
+                    if path.is_empty()
+                        && ty.is_none_or(|ty| types[ty] == Type::Void || types.size_of(ty) <= 1)
+                    {
+                        classes.insert(Class::Lost);
+                    }
+                }
+                None if spots.origins[spot.object] == Origin::Library => {}
                 None => {
                     classes.insert(Class::Object(spot.object));
                     let whole = spots.objects[spot.object].ty.filter(|ty| {
@@ -271,8 +281,15 @@ impl Survey<'_> {
                 None => Some(Class::Object(spot.object)),
             }
         };
-        let classes: SmallSet<Class> =
-            self.regions.members(region).iter().map(class).collect::<Option<_>>()?;
+        let members = self.regions.members(region);
+        let mut classes: SmallSet<Class> = members.iter().map(class).collect::<Option<_>>()?;
+        let is_lost = |id: &SpotId| {
+            spots.objects[spots.spots[*id].object].escaped
+                || matches!(spots.origin(*id), Origin::Member(_))
+        };
+        if members.iter().any(is_lost) {
+            classes.insert(Class::Lost);
+        }
         let (bytes, signed) = match *ty {
             Type::Int { bytes: bytes @ 1..8, signed } => (bytes, signed),
             Type::Int { bytes: 8, .. } | Type::Pointer(_) | Type::Void => (8, false),
