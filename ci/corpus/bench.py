@@ -1,8 +1,10 @@
 """The benchmark. Each figure is a ratio of two measurements that are taken side by side."""
 
+import operator
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from .measure import Run, Tool, measure
@@ -18,6 +20,8 @@ from .project import (
 from .table import Table
 
 FILES_FOR_A_SECOND_RUN = 50
+ROUNDS = 5
+SECONDS = 20
 
 
 def bench_projects(tool: Tool, folder: Path, names: list[str]) -> bool:
@@ -35,10 +39,14 @@ def bench_projects(tool: Tool, folder: Path, names: list[str]) -> bool:
     def row(name: str) -> list[object]:
         root = folder / name
         entries = read_database(root / DATABASE)
-        compiler = sum(syntax_check(entry) for entry in entries)
         own = Tool(tool.binary, tool.cache / name)
-        shutil.rmtree(own.cache, ignore_errors=True)
-        cold = own.check("-p", root)
+
+        def cold_run() -> Run:
+            shutil.rmtree(own.cache, ignore_errors=True)
+            return own.check("-p", root)
+
+        baseline, cold = fastest(lambda: syntax_check(entries), cold_run)
+        compiler = baseline.cpu
         edited = (
             ""
             if len(entries) < FILES_FOR_A_SECOND_RUN
@@ -94,10 +102,26 @@ def bench_shapes(tool: Tool, folder: Path) -> bool:
         )
 
 
-def syntax_check(entry: Entry) -> float:
-    return measure(
-        [*without_outputs(entry), "-fsyntax-only"], entry["directory"], 1
-    ).cpu
+def fastest(first: Callable[[], Run], second: Callable[[], Run]) -> tuple[Run, Run]:
+    """The fastest run of each, taken in turns. Short runs vary most, so they are repeated."""
+    rounds = [(first(), second())]
+    while len(rounds) < ROUNDS and sum(a.cpu + b.cpu for a, b in rounds) < SECONDS:
+        rounds.append((first(), second()))
+    cpu = operator.attrgetter("cpu")
+    return min((a for a, _ in rounds), key=cpu), min((b for _, b in rounds), key=cpu)
+
+
+def syntax_check(entries: list[Entry]) -> Run:
+    runs = [
+        measure([*without_outputs(entry), "-fsyntax-only"], entry["directory"], 1)
+        for entry in entries
+    ]
+    return Run(
+        sum(run.cpu for run in runs),
+        sum(run.wall for run in runs),
+        max(run.megabytes for run in runs),
+        b"",
+    )
 
 
 def after_edit(tool: Tool, root: Path) -> float:
@@ -121,20 +145,25 @@ def merged(tool: Tool, root: Path, scratch: Path) -> list[object]:
         measure([*without_outputs(entry), "-E", "-P"], entry["directory"]).output
     )
     return compare(
-        tool.check("--no-cache", file), measure(["gcc", "-fsyntax-only", file])
+        *fastest(
+            lambda: tool.check("--no-cache", file),
+            lambda: measure(["gcc", "-fsyntax-only", file]),
+        )
     )
 
 
 def tenfold(tool: Tool, scratch: Path) -> list[object]:
-    large, small = (
-        tool.check("--no-cache", scratch / name) for name in ("large.c", "small.c")
+    large, small = fastest(
+        lambda: tool.check("--no-cache", scratch / "large.c"),
+        lambda: tool.check("--no-cache", scratch / "small.c"),
     )
     return compare(large, small)
 
 
 def cores(tool: Tool, root: Path) -> list[object]:
-    one, two = (
-        tool.check("--no-cache", "--jobs", jobs, "-p", root) for jobs in ("1", "2")
+    one, two = fastest(
+        lambda: tool.check("--no-cache", "--jobs", "1", "-p", root),
+        lambda: tool.check("--no-cache", "--jobs", "2", "-p", root),
     )
     return [one.wall / two.wall, one.megabytes / two.megabytes]
 

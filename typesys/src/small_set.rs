@@ -22,7 +22,26 @@ impl<T: Copy + Ord> SmallSet<T> {
 
     /// Adds all of `other`, and returns whether any was new.
     pub fn absorb(&mut self, other: &Self) -> bool {
-        other.iter().fold(false, |grew, value| self.insert(*value) | grew)
+        let new: SmallVec<[T; 8]> = other.without(self).collect();
+        match new[..] {
+            [] => return false,
+            [value] => return self.insert(value),
+            _ => self.0.extend_from_slice(&new),
+        }
+        // Two sorted runs, which the stable sort merges in one pass.
+        self.0.sort();
+        true
+    }
+
+    /// The members that `other` lacks.
+    pub fn without<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = T> + 'a {
+        let mut rest = &other[..];
+        self.iter().copied().filter(move |value| {
+            while rest.first().is_some_and(|first| first < value) {
+                rest = &rest[1..];
+            }
+            rest.first() != Some(value)
+        })
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(T) -> bool) {

@@ -41,6 +41,8 @@ pub struct Activation {
 
 #[derive(Default)]
 struct Family {
+    /// The latest answer that holds for any caller. The many targets of a pointer ask again and again.
+    latest: Option<(AmbientId, ActivationId)>,
     members: Vec<ActivationId>,
     /// Stands for all the calls that got no activation of their own.
     rest: Option<ActivationId>,
@@ -67,12 +69,24 @@ pub struct Expansion<'a, 'p> {
     pub is_relevant: Vec<bool>,
 }
 
+/// Where an event leads.
+#[derive(Clone, Copy)]
+enum Way {
+    /// A call, or the handler of these signals.
+    Into {
+        callee: ContextIndex,
+        passage: PassageId,
+        signals: Option<u64>,
+    },
+    StartOrEnd,
+}
+
 struct Work {
     found: Activations,
-    families: FxHashMap<(ContextIndex, ThreadId), Family>,
+    /// By summary, for each thread that runs it.
+    families: Vec<Vec<(ThreadId, Family)>>,
     queue: VecDeque<ActivationId>,
-    /// For each event of a summary that calls or is interrupted.
-    passages: FxHashMap<ContextIndex, Rc<[Option<PassageId>]>>,
+    ways: FxHashMap<ContextIndex, Rc<[(u32, Way)]>>,
     /// By the set of wanted locks, which most summaries share with others.
     concerns: FxHashMap<*const FixedBitSet, ConcernId>,
 }
@@ -83,9 +97,9 @@ impl Expansion<'_, '_> {
         let found = Activations { all: IndexVec::new(), threads, ambients: Ambients::default() };
         let mut work = Work {
             found,
-            families: FxHashMap::default(),
+            families: self.effects.summaries.iter().map(|_| Vec::new()).collect(),
             queue: VecDeque::new(),
-            passages: FxHashMap::default(),
+            ways: FxHashMap::default(),
             concerns: FxHashMap::default(),
         };
         for context in &self.effects.first {
@@ -168,7 +182,7 @@ impl Expansion<'_, '_> {
     fn concern(&self, work: &mut Work, callee: ContextIndex) -> ConcernId {
         *work.concerns.entry(Rc::as_ptr(&self.reach.wants[callee.index()])).or_insert_with(|| {
             let held = self.graph.suspects.indices().filter(|held| self.matters(*held, callee));
-            work.found.ambients.concerns.intern(held.collect())
+            work.found.ambients.concerns.intern(held.map(LockId::index).collect())
         })
     }
 
@@ -203,34 +217,46 @@ impl Expansion<'_, '_> {
         }))
     }
 
-    fn passages(&mut self, work: &mut Work, context: ContextIndex) -> Rc<[Option<PassageId>]> {
-        if let Some(known) = work.passages.get(&context) {
+    fn ways(&mut self, work: &mut Work, context: ContextIndex) -> Rc<[(u32, Way)]> {
+        if let Some(known) = work.ways.get(&context) {
             return known.clone();
         }
-        let events = self.effects.summaries[context].events.iter();
-        let passages = events.map(|event| self.passage(work, context, event)).collect();
-        work.passages.entry(context).or_insert(passages).clone()
+        let ways =
+            (0..).zip(&self.effects.summaries[context].events).filter_map(|(index, event)| {
+                let signals = match event.action {
+                    Action::Spawn { .. } | Action::End => return Some((index, Way::StartOrEnd)),
+                    Action::Interrupt { signals, .. } => Some(signals),
+                    _ => None,
+                };
+                let (callee, passage) = (event.callee()?, self.passage(work, context, event)?);
+                Some((index, Way::Into { callee, passage, signals }))
+            });
+        let ways = ways.collect();
+        work.ways.entry(context).or_insert(ways).clone()
     }
 
     fn expand(&mut self, work: &mut Work, id: ActivationId) {
         let effects = self.effects;
         let Activation { context, thread, ambient, .. } = work.found.all[id];
-        let (passages, blocked) = (self.passages(work, context), work.found.ambient(id).blocked);
+        let (ways, blocked) = (self.ways(work, context), work.found.ambient(id).blocked);
         let mut callees = std::mem::take(&mut work.found.all[id].callees);
-        for ((index, event), passage) in
-            (0..).zip(&effects.summaries[context].events).zip(&*passages)
-        {
-            let callee = match (&event.action, passage.zip(event.callee())) {
-                (Action::Interrupt { signals, .. }, _) if signals & !blocked == 0 => None,
-                (_, Some((passage, callee))) => {
-                    (work.found.ambients.pass(effects, ambient, passage)).and_then(|inner| {
+        let mut latest = None;
+        for &(index, way) in ways.iter() {
+            let callee = match way {
+                Way::Into { signals: Some(signals), .. } if signals & !blocked == 0 => None,
+                Way::Into { callee, passage, .. } => {
+                    let known = latest.filter(|(known, _)| *known == passage);
+                    let (_, inner) = *latest.insert(known.unwrap_or_else(|| {
+                        (passage, work.found.ambients.pass(effects, ambient, passage))
+                    }));
+                    inner.and_then(|inner| {
                         self.enter(work, callee, thread, inner, Some((id, index)))
                     })
                 }
-                (Action::Spawn { .. } | Action::End, _) => {
+                Way::StartOrEnd => {
+                    let event = &effects.summaries[context].events[index as usize];
                     self.start_or_end(work, thread, ambient, event)
                 }
-                _ => None,
             };
             callees.extend(callee.map(|callee| (index, callee)));
         }
@@ -302,13 +328,23 @@ impl Expansion<'_, '_> {
         if all.len() > 12 * IN_ALL {
             thread = OUTSIDE;
         }
+        let families = &mut work.families[context.index()];
+        let position =
+            families.binary_search_by_key(&thread, |family| family.0).unwrap_or_else(|position| {
+                families.insert(position, (thread, Family::default()));
+                position
+            });
+        let family = &mut families[position].1;
+        if let Some((_, id)) = family.latest.filter(|latest| latest.0 == ambient) {
+            return Some(id);
+        }
         let is_near = self.is_near(context);
         let limit = if self.is_wide(context) || all.len() > IN_ALL {
             0
         } else {
             PER_SUMMARY[usize::from(!is_near)]
         };
-        let family = work.families.entry((context, thread)).or_default();
+
         let is_per_call = is_near
             && family.members.len() < limit
             && !self.reach.components.is_on_cycle(context.index());
@@ -316,6 +352,7 @@ impl Expansion<'_, '_> {
             all[**id].ambient == ambient && (!is_per_call || all[**id].caller == caller)
         };
         if let Some(known) = family.members.iter().find(fits) {
+            family.latest = (!is_per_call).then_some((ambient, *known));
             return Some(*known);
         }
         let is_full = family.members.len() >= limit * if is_near { 2 } else { 1 };
@@ -323,14 +360,12 @@ impl Expansion<'_, '_> {
             Some(rest) => {
                 let joined = &mut all[rest];
                 let (old, new) = (joined.ambient, ambients.join(joined.ambient, ambient));
+                family.latest = Some((ambient, rest));
                 if new == old {
                     return Some(rest);
                 }
-                let added = ambients.all[new]
-                    .holds
-                    .iter()
-                    .filter(|held| !ambients.all[old].holds.has(**held));
-                joined.sources.extend(added.filter_map(|held| Some((*held, caller?))));
+                let added = ambients.all[new].holds.without(&ambients.all[old].holds);
+                joined.sources.extend(added.filter_map(|held| Some((held, caller?))));
                 joined.ambient = new;
                 rest
             }

@@ -8,6 +8,7 @@ use crate::effects::facts::{Fact, Facts};
 use crate::interner::Interner;
 use crate::models::Mode;
 use crate::small_set::SmallSet;
+use fixedbitset::FixedBitSet;
 use index_vec::define_index_type;
 use rustc_hash::FxHashMap;
 
@@ -98,7 +99,7 @@ pub struct Passage {
 pub struct Ambients {
     pub all: Interner<AmbientId, Ambient>,
     pub passages: Interner<PassageId, Passage>,
-    pub concerns: Interner<ConcernId, SmallSet<LockId>>,
+    pub concerns: Interner<ConcernId, FixedBitSet>,
     passed: FxHashMap<(AmbientId, PassageId), Option<AmbientId>>,
     joins: FxHashMap<(AmbientId, AmbientId), AmbientId>,
 }
@@ -130,7 +131,7 @@ impl Ambients {
         });
         let holds = own
             .chain(passage.signals.iter().chain(outer.holds.iter()).copied())
-            .filter(|held| self.concerns[passage.concern].has(held.0))
+            .filter(|held| self.concerns[passage.concern].contains(held.0.index()))
             .map(|(lock, mode, doubt)| (lock, mode, doubt.or(passage.guess)));
         let mut inner = Ambient { holds: holds.collect(), ..outer.at(effects, moment) };
         inner.keep_surest_holds();

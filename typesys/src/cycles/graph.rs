@@ -123,10 +123,14 @@ impl LockGraph {
         signals.watch(
             awaited.flat_map(|condition| locks.overlapping(condition.into())).copied().collect(),
         );
+        let mut before_signals: Rows = locks.entries.iter().map(|_| FixedBitSet::new()).collect();
         for context in &reach.contexts {
             signals.each_edge(effects, reach, *context, |condition, wanted| {
-                graph.edges[condition].extend(wanted.intersection(&plain));
+                before_signals[condition].union_with(wanted)
             });
+        }
+        for (row, wanted) in graph.edges.iter_mut().zip(&before_signals) {
+            row.extend(wanted.intersection(&plain));
         }
         graph.find_suspects(effects, is_forbidden);
         graph.find_watched(effects, reach);

@@ -75,10 +75,11 @@ impl Signals {
         mut visit: impl FnMut(LockId, &FixedBitSet),
     ) {
         for event in &effects.summaries[context].events {
-            for (condition, ..) in self.after(effects, context, event.site) {
-                wanted_at(effects, reach, &event.action)
-                    .into_iter()
-                    .for_each(|wanted| visit(condition, &wanted));
+            let conditions = self.after(effects, context, event.site);
+            if let Some(wanted) =
+                conditions.first().and_then(|_| wanted_at(effects, reach, &event.action))
+            {
+                conditions.into_iter().for_each(|(condition, ..)| visit(condition, &wanted));
             }
         }
     }

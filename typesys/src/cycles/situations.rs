@@ -40,16 +40,18 @@ impl<'a, 'p> Situations<'a, 'p> {
         here: &Ambient,
         held: Option<(LockId, Mode)>,
     ) -> SituationId {
-        let is_gate = |(lock, _): &(LockId, Mode)| {
-            let lock = &self.effects.locks[*lock];
-            !lock.many && matches!(lock.kind, crate::LockKind::Mutex | crate::LockKind::Once)
-        };
-        let gates = here.gates.iter().copied().chain(held).filter(is_gate).collect();
+        let gates =
+            here.gates.iter().copied().chain(held).filter(|gate| self.is_gate(gate.0)).collect();
         self.all.intern(Situation {
             position: here.position(thread),
             gates,
             guards: here.guards.clone(),
         })
+    }
+
+    pub fn is_gate(&self, lock: LockId) -> bool {
+        let lock = &self.effects.locks[lock];
+        !lock.many && matches!(lock.kind, crate::LockKind::Mutex | crate::LockKind::Once)
     }
 
     pub fn thread(&self, situation: SituationId) -> ThreadId {

@@ -137,8 +137,13 @@ impl Collector<'_, '_, '_> {
                 here.iter_mut().for_each(|here| {
                     here.in_handler |= matches!(event.action, Action::Abandon | Action::HandOut)
                 });
+                let mut latest = None;
                 for ((key, source, guess), here) in found.into_iter().zip(here.iter().cycle()) {
-                    let situation = self.situations.add(activation.thread, here, key.holds());
+                    let gate = key.holds().filter(|holds| self.situations.is_gate(holds.0));
+                    let known = latest.filter(|(known, _)| *known == gate);
+                    let (_, situation) = *latest.insert(known.unwrap_or_else(|| {
+                        (gate, self.situations.add(activation.thread, here, gate))
+                    }));
                     let points =
                         self.steps.entry(key).or_default().entry((guess, situation)).or_default();
                     points.push(RawPoint { link: (id, index), source });

@@ -61,6 +61,8 @@ pub struct Writers {
 #[derive(Default)]
 pub struct Writes {
     cells: Interner<CellId, Cell>,
+    /// By the size and sign of the load, and whether it has no type.
+    cells_at: FxHashMap<(RegionId, u8, bool, bool), Option<CellId>>,
     writers: Vec<Writer>,
     by_class: FxHashMap<Class, Vec<u32>>,
     members_of: FxHashMap<TypeId, Rc<FxHashSet<Member>>>,
@@ -252,6 +254,22 @@ impl Survey<'_> {
 
     /// The cell of a load of `ty` from `region`; `None` when its writers cannot all be known.
     pub fn cell_at(&mut self, region: RegionId, ty: &Type) -> Option<CellId> {
+        let (bytes, signed) = match *ty {
+            Type::Int { bytes: bytes @ 1..8, signed } => (bytes, signed),
+            Type::Int { bytes: 8, .. } | Type::Pointer(_) | Type::Void => (8, false),
+            Type::Bool => (1, false),
+            _ => return None,
+        };
+        let key = (region, bytes, signed, *ty == Type::Void);
+        if let Some(known) = self.writes.cells_at.get(&key) {
+            return *known;
+        }
+        let classes = self.read_classes(region, ty).filter(|classes| !classes.is_empty());
+        let cell = classes.map(|classes| self.writes.cells.intern(Cell { classes, bytes, signed }));
+        *self.writes.cells_at.entry(key).or_insert(cell)
+    }
+
+    fn read_classes(&self, region: RegionId, ty: &Type) -> Option<SmallSet<Class>> {
         let spots = self.regions.spots();
         let class = |id: &SpotId| {
             let spot = spots.spots[*id];
@@ -290,13 +308,7 @@ impl Survey<'_> {
         if members.iter().any(is_lost) {
             classes.insert(Class::Lost);
         }
-        let (bytes, signed) = match *ty {
-            Type::Int { bytes: bytes @ 1..8, signed } => (bytes, signed),
-            Type::Int { bytes: 8, .. } | Type::Pointer(_) | Type::Void => (8, false),
-            Type::Bool => (1, false),
-            _ => return None,
-        };
-        (!classes.is_empty()).then(|| self.writes.cells.intern(Cell { classes, bytes, signed }))
+        Some(classes)
     }
 
     pub fn cell(&self, cell: CellId) -> &Cell {
