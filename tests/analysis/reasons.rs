@@ -125,6 +125,29 @@ fn a_lock_of_two_structs_that_begin_alike_is_a_guess() {
 }
 
 #[test]
+fn files_may_differ_on_the_rest_of_a_struct() {
+    let header = repository("tests/twins/twin.h");
+    for (seen, defined) in [
+        ("mutex m;", "mutex m; int private;"),
+        ("int id; mutex m; char reserved[8];", "int id; mutex m; long private;"),
+        ("void (*run)(); mutex m;", "void (*run)(int); mutex m;"),
+    ] {
+        let main = format!(
+            "#define LARGE 1\n#include {header:?}\nstruct object {{ {seen} }} *make(void);
+             void touch(struct object *);
+             int main(void) {{ struct object *o = lose(make()); lock(&o->m); touch(o); unlock(&o->m); }}"
+        );
+        let other = format!(
+            "#include {header:?}\nstruct object {{ {defined} }};
+             struct object *make(void) {{ return calloc(1, sizeof(struct object)); }}
+             void touch(struct object *o) {{ TOUCH(&o->m); }}"
+        );
+        let project = Project::with(&[("main.c", &main), ("other.c", &other)]);
+        assert_eq!(project.check(&["main.c", "other.c"])["verdict"], "deadlock", "{seen}");
+    }
+}
+
+#[test]
 #[ignore = "needs z3"]
 fn the_solver_refutes_what_bounds_cannot() {
     let program = |remainder: u32| {

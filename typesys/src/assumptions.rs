@@ -47,7 +47,7 @@ impl Borders {
             borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks and calls none of its entries");
         }
         if regions.main.is_none() {
-            borders.assume("client", "a client cancels no thread inside the library, and leaves making the library's locks to it");
+            borders.assume("client", "a client cancels no thread inside the library, runs no constructor, has no thread of its own joined, and leaves making the library's locks to it");
         }
         borders.note_hidden_callers(effects);
         borders

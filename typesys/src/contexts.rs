@@ -46,7 +46,7 @@ pub fn export(effects: &Effects, reach: &Reach, analysis: &mut Analysis) {
         let duty = effects.keys[*context].duty;
         analysis.contexts.push(Context {
             function: effects.function_of(*context),
-            is_root: matches!(duty, Duty::Main | Duty::Entry | Duty::Handler),
+            is_root: matches!(duty, Duty::Main | Duty::Entry | Duty::Fork | Duty::Handler),
             starts_thread: duty == Duty::Thread,
             is_signal_handler: duty == Duty::Handler,
             calls,

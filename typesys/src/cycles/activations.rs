@@ -126,13 +126,16 @@ impl Expansion<'_, '_> {
         work.found
     }
 
-    /// What other entries return holding. The entry that releases a lock does not wait for it.
+    /// What other entries return holding.
     fn held_by_clients(&self, entry: ContextIndex) -> Ambient {
         let left = self.graph.left_held.iter().filter(|held| {
             held.2 != entry && !self.effects.locks[held.0].private && self.matters(held.0, entry)
         });
+
+        let regions = &self.effects.survey.regions;
         let left = left.filter(|held| {
-            !self.effects.releases_lock(entry, held.0) || self.wants_another(held.0, entry)
+            regions
+                .share_a_caller(self.effects.function_of(held.2), self.effects.function_of(entry))
         });
         Ambient {
             holds: left.map(|held| (held.0, held.1, Some(Guess::ClientHolds))).collect(),
@@ -145,12 +148,6 @@ impl Expansion<'_, '_> {
             .suspects
             .get(held)
             .is_some_and(|row| !row.is_disjoint(&self.reach.wants[context.index()]))
-    }
-
-    fn wants_another(&self, held: LockId, context: ContextIndex) -> bool {
-        self.graph.suspects[held]
-            .intersection(&self.reach.wants[context.index()])
-            .any(|wanted| wanted != held.index())
     }
 
     fn enter_from_outside(
@@ -208,7 +205,10 @@ impl Expansion<'_, '_> {
         };
         let (signals, concern) =
             (self.signals.after(effects, context, event.site), self.concern(work, callee));
+        let left_held =
+            if guess == Some(Guess::ForeignCallback) { &self.graph.left_held[..] } else { &[] };
         Some(work.found.ambients.passages.intern(Passage {
+            hooked: left_held.iter().filter(|held| held.2 == callee).map(|held| held.0).collect(),
             moment: event.moment,
             signals,
             concern,

@@ -90,6 +90,8 @@ pub struct Passage {
     /// The locks that are the start of a suspect edge in the callee.
     pub concern: ConcernId,
     pub guess: Option<Guess>,
+    /// The locks that a library takes by running the callee. It does not take them twice.
+    pub hooked: SmallSet<LockId>,
     /// For a call: the signals that it blocks, and whether the callee may unblock any.
     pub mask: Option<(u64, bool)>,
 }
@@ -132,6 +134,7 @@ impl Ambients {
         let holds = own
             .chain(passage.signals.iter().chain(outer.holds.iter()).copied())
             .filter(|held| self.concerns[passage.concern].contains(held.0.index()))
+            .filter(|held| held.2 != Some(Guess::ClientHolds) || !passage.hooked.has(held.0))
             .map(|(lock, mode, doubt)| (lock, mode, doubt.or(passage.guess)));
         let mut inner = Ambient { holds: holds.collect(), ..outer.at(effects, moment) };
         inner.keep_surest_holds();

@@ -74,7 +74,7 @@ pub struct LockGraph {
     pub suspects: Rows,
     /// Locks whose every acquisition matters, whatever else is held.
     pub watched: FixedBitSet,
-    /// The locks that an entry returns holding, and that no entry releases.
+    /// The locks that an entry returns holding, and that no other entry releases.
     pub never_released: FixedBitSet,
     /// What clients may hold when they call an entry, and the entry that left it held.
     pub left_held: Vec<(LockId, Mode, ContextIndex, crate::effects::events::TraceId)>,
@@ -158,11 +158,9 @@ impl LockGraph {
             }
         }
         let mut wanted = FixedBitSet::new();
-        for held in self
-            .left_held
-            .iter()
-            .filter(|held| !entries.iter().any(|entry| effects.releases_lock(*entry, held.0)))
-        {
+        for held in self.left_held.iter().filter(|held| {
+            !entries.iter().any(|entry| *entry != held.2 && effects.releases_lock(*entry, held.0))
+        }) {
             self.never_released.grow_and_insert(held.0.index());
         }
         entries.iter().for_each(|entry| wanted.union_with(&reach.wants[entry.index()]));

@@ -12,7 +12,8 @@ use fixedbitset::FixedBitSet;
 use lock2race_ir::{BlockId, Site};
 use rustc_hash::FxHashMap;
 
-type Horizons = (LockId, [Vec<u32>; 2]);
+/// With a guess where only a thread that some callee starts would signal.
+type Horizons = (LockId, [Vec<u32>; 2], Option<Guess>);
 
 #[derive(Default)]
 pub struct Signals {
@@ -45,7 +46,9 @@ impl Signals {
             let sources: Vec<InstanceId> =
                 callbacks.chain([instance]).chain(last_words.iter().copied()).collect();
             let signalled = self.watched.iter().filter(|condition| {
-                sources.iter().any(|source| effects.footprints.signals(*source, **condition))
+                sources
+                    .iter()
+                    .any(|source| effects.footprints.leads_to_signal(*source, **condition))
             });
             signalled
                 .map(|condition| {
@@ -54,15 +57,23 @@ impl Signals {
                         [false, true].map(|repeats| {
                             horizon(effects, instance, *condition, repeats, &last_words)
                         }),
+                        sources
+                            .iter()
+                            .all(|source| !effects.footprints.signals(*source, *condition))
+                            .then_some(Guess::LongWait),
                     )
                 })
                 .collect()
         });
         let follows = |ends: &[u32]| site.index < ends[site.block.index()];
-        let ahead = horizons.iter().filter(|(_, [_, ever])| follows(ever));
+        let ahead = horizons.iter().filter(|(_, [_, ever], _)| follows(ever));
         ahead
-            .map(|(condition, [soon, _])| {
-                (*condition, Mode::Exclusive, (!follows(soon)).then_some(Guess::LaterRound))
+            .map(|(condition, [soon, _], guess)| {
+                (
+                    *condition,
+                    Mode::Exclusive,
+                    guess.or((!follows(soon)).then_some(Guess::LaterRound)),
+                )
             })
             .collect()
     }
@@ -117,7 +128,7 @@ fn horizon(
             .iter()
             .filter(|(role, _)| matches!(role, Role::Now | Role::Once | Role::Thread))
             .map(|callback| callback.1);
-        bodies.chain(nested).any(|callee| effects.footprints.signals(callee, condition))
+        bodies.chain(nested).any(|callee| effects.footprints.leads_to_signal(callee, condition))
             || effects
                 .footprints
                 .signalled_by(*call)

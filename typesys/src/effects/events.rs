@@ -30,7 +30,6 @@ pub enum Guess {
     UnknownLock,
     IndirectCall,
     ForeignCallback,
-    ClientHolds,
     MayBeSame,
     LockKind,
     LostCondition,
@@ -47,6 +46,8 @@ pub enum Guess {
     WideRecursion,
     SameBeginning,
     Budget,
+    /// Last, so that it never hides another reason for holding the same lock.
+    ClientHolds,
 }
 
 impl Guess {
@@ -55,7 +56,7 @@ impl Guess {
             Self::UnknownLock => "a lock whose origin is not known may be any lock",
             Self::IndirectCall => "a call through a pointer may reach any function of its type",
             Self::ForeignCallback => {
-                "a function without a body may run the callback that it is given at once"
+                "a function without a body may run a callback that its library has been given"
             }
             Self::ClientHolds => {
                 "a client may call this entry while it holds a lock that another entry returned with"

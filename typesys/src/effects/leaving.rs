@@ -19,6 +19,10 @@ const PASS_WEIGHT: u32 = 12;
 impl Run<'_, '_> {
     /// What happens before the first instruction of a thread.
     pub fn begin(&mut self, mut state: State) -> Vec<State> {
+        if self.duty == Duty::Fork {
+            self.fork_in_a_client(state);
+            return Vec::new();
+        }
         if matches!(self.duty, Duty::Thread | Duty::Entry) {
             self.offer_signals(&state);
         }

@@ -1,11 +1,11 @@
 //! Calls to functions that have a model, or no body.
 
 use super::calls::Outcomes;
-use super::events::{Action, Guess};
+use super::events::{Action, Event, Guess, MomentId};
 use super::run::Run;
 use super::state::{Named, Shield, State};
 use super::terms::{TermId, UNNAMED, ZERO};
-use super::{Duty, Goal, Way};
+use super::{ContextIndex, Duty, Goal, Way};
 use crate::models::{Acquire, Mode, Model, Success, Timing};
 use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
 use crate::survey::footprints::Deed;
@@ -97,38 +97,35 @@ impl Run<'_, '_> {
         }
     }
 
-    /// Code that is not known may run the functions that it gets: at once, and on any thread later.
+    /// Code that is not known may run the functions that it gets: at once, in a later call, and on any thread.
     fn hand_out(&mut self, id: CallId, mut state: State) -> Vec<(State, TermId)> {
-        let callbacks = self.callbacks(id, Role::Foreign);
-        for callback in callbacks.iter().copied() {
-            self.forget_for_calls(&mut state, &[callback], &mut []);
+        let mut callbacks = self.callbacks(id, Role::Foreign);
+        let given = callbacks.len();
+        callbacks.extend(self.callbacks(id, Role::Kept));
+        if !callbacks.is_empty() {
+            self.forget_for_calls(&mut state, &callbacks, &mut []);
+        }
+        let mut moment = None;
+        for (position, callback) in callbacks.iter().copied().enumerate() {
             if self.effects.footprints.has_effect(callback) {
                 let context = self.effects.general(callback, Duty::Entry, Shield::default());
-                self.record(&state, Action::Spawn { context, thread: None });
-                let mut during = state.clone();
-                let released = during
-                    .claims
-                    .iter_mut()
-                    .filter(|claim| self.effects.releases(context, claim.locks));
-                released.for_each(|claim| claim.least = 0);
-                let kept: Vec<_> = during
-                    .claims
-                    .iter()
-                    .filter(|claim| !claim.is_child)
-                    .map(|claim| claim.locks)
-                    .collect();
-                self.note(&during, "call", None, &kept);
-                let guess = Some(Guess::ForeignCallback);
-                self.record(
-                    &during,
-                    Action::Call {
-                        context,
-                        transfer: Transfer::Indirect,
-                        handed: Box::default(),
-                        blocked: state.shield.blocked,
-                        guess,
-                    },
-                );
+                if position < given {
+                    self.record(&state, Action::Spawn { context, thread: None });
+                }
+                let moment = match self.effects.takes_notes
+                    || state.claims.iter().any(|claim| self.effects.releases(context, claim.locks))
+                {
+                    true => self.moment_in_callback(state.clone(), context),
+                    false => *moment.get_or_insert_with(|| self.moment(&state)),
+                };
+                let action = Action::Call {
+                    context,
+                    transfer: Transfer::Indirect,
+                    handed: Box::default(),
+                    blocked: state.shield.blocked,
+                    guess: Some(Guess::ForeignCallback),
+                };
+                self.events.insert(Event { site: self.site, action, moment });
             }
         }
         if !self.is_small && !callbacks.is_empty() {
@@ -137,6 +134,16 @@ impl Run<'_, '_> {
         let rounds = usize::from(self.is_small);
         let states = self.call_repeatedly(&callbacks, state, Some(Guess::ForeignCallback), rounds);
         states.into_iter().map(|state| (state, UNNAMED)).collect()
+    }
+
+    /// What a callback may release is not surely held while it runs.
+    fn moment_in_callback(&mut self, mut state: State, callback: ContextIndex) -> MomentId {
+        let released =
+            state.claims.iter_mut().filter(|claim| self.effects.releases(callback, claim.locks));
+        released.for_each(|claim| claim.least = 0);
+        let kept = state.claims.iter().filter(|claim| !claim.is_child).map(|claim| claim.locks);
+        self.note(&state, "call", None, &kept.collect::<Vec<_>>());
+        self.moment(&state)
     }
 
     fn apply_model(
@@ -252,8 +259,11 @@ impl Run<'_, '_> {
             }
             Model::PopCleanup => _ = state.cleanups.pop(),
             Model::InstallHandler { .. } => self.offer_signals(&state),
-            Model::Outside("semaphore" | "barrier") => {
-                self.note(&state, "semaphore", primitive, &[])
+            Model::Outside(kind) => {
+                if matches!(kind, "semaphore" | "barrier") {
+                    self.note(&state, "semaphore", primitive, &[])
+                }
+                return self.hand_out(id, state);
             }
             Model::LongJump => {
                 return self.stop(
@@ -328,6 +338,19 @@ impl Run<'_, '_> {
             .into_iter()
             .flat_map(|(order, guess)| self.fork_with(&order, state.clone(), guess))
             .collect()
+    }
+
+    pub fn fork_in_a_client(&mut self, state: State) {
+        let survey = &self.effects.survey;
+        let mut edges =
+            survey.callbacks.iter().filter(|edge| matches!(edge.role, Some(Role::Fork(_))));
+        let Some(edge) = edges.find(|edge| edge.call.instance == self.instance) else { return };
+        self.site = survey.regions.site(edge.call);
+        for (state, result) in self.fork(state) {
+            if result != ZERO && !state.claims.is_empty() {
+                self.record(&state, Action::Abandon);
+            }
+        }
     }
 
     fn fork_with(

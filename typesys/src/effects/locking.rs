@@ -9,6 +9,7 @@ use crate::locks::{Kinds, LockSetId};
 use crate::models::{Acquire, Mode, Success};
 use crate::regions::{CallId, Role};
 use crate::{Counter, LockKind, Operation};
+use lock2race_ir::{Operand, Relation};
 
 /// What an error-checking mutex returns to the thread that holds it.
 const EDEADLK: i64 = 35;
@@ -123,9 +124,13 @@ impl Run<'_, '_> {
             return ZERO;
         }
         let symbol = self.symbol();
-        let positive =
-            Condition { relation: lock2race_ir::Relation::Greater, ..Condition::nonzero(symbol) };
-        state.facts.assume(&self.effects.terms, positive);
+        // The error numbers of POSIX are positive, and those of libuv and SDL are not.
+        let program = self.effects.survey.program;
+        let is_posix = program.call_at(self.site).is_some_and(|call| matches!(call.callee, Operand::Function(callee) if program.functions[callee].name.starts_with("pthread_")));
+        let relation = if is_posix { Relation::Greater } else { Relation::NotEqual };
+        state
+            .facts
+            .assume(&self.effects.terms, Condition { relation, ..Condition::nonzero(symbol) });
         symbol
     }
 

@@ -29,7 +29,7 @@ mod threads;
 use crate::flow::Liveness;
 use crate::interner::Interner;
 use crate::locks::{LockSetId, Locks};
-use crate::regions::{CallId, InstanceId, RegionId};
+use crate::regions::{CallId, InstanceId, RegionId, Role};
 use crate::small_set::SmallSet;
 use crate::survey::Survey;
 use crate::survey::footprints::Footprints;
@@ -53,6 +53,8 @@ pub enum Duty {
     Thread,
     /// Called by code that is not known.
     Entry,
+    /// In place of its body, a client forks, which runs the handlers that the function registers.
+    Fork,
     Handler,
 }
 
@@ -216,8 +218,8 @@ impl<'p> Effects<'p> {
         };
         entries.extend(&regions.entries);
         if regions.main.is_none() {
-            use crate::regions::Role::{ProcessExit, ThreadExit};
-            let handlers = [ProcessExit, ThreadExit].map(|role| self.survey.handed_over(role));
+            let handlers =
+                [Role::ProcessExit, Role::ThreadExit].map(|role| self.survey.handed_over(role));
             entries.extend(handlers.into_iter().flatten().map(|edge| edge.callee));
         }
         for (instance, duty) in first {
@@ -241,6 +243,11 @@ impl<'p> Effects<'p> {
             .into_iter()
             .map(|entry| self.general(entry, Duty::Entry, Shield::default()))
             .collect();
+        let registration = (0..3).find_map(|part| self.survey.handed_over(Role::Fork(part)).next());
+        if let Some(edge) = registration.filter(|_| self.survey.regions.main.is_none()) {
+            let context = self.general(edge.call.instance, Duty::Fork, Shield::default());
+            self.entries.push(context);
+        }
         self.refresh();
     }
 

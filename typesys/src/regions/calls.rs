@@ -1,6 +1,6 @@
 //! The constraints of calls: to bodies, through pointers, and to modelled functions.
 
-use super::graph::{Filter, NodeId, UNKNOWN};
+use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
 
 use super::signatures::{SignatureId, UNTYPED};
 use super::spots::{ANYWHERE, Object, Origin, SpotId};
@@ -144,7 +144,7 @@ impl Regions<'_> {
         let most = match role {
             Role::Thread | Role::ProcessExit => 2,
             Role::Once | Role::ThreadExit | Role::Fork(_) => 1,
-            Role::Now | Role::Signal | Role::Foreign => 4,
+            Role::Now | Role::Signal | Role::Foreign | Role::Kept => 4,
         };
         if count > most && self.resolved(id).guessed
             || !self.bound.insert((id, Some(role), function))
@@ -161,8 +161,12 @@ impl Regions<'_> {
                 self.bind(callee, position.into(), node);
             }
         }
-        if role == Role::Thread {
-            self.graph.include(self.instances[callee].result, self.channels.thread_results);
+        match role {
+            Role::Thread => {
+                self.graph.include(self.instances[callee].result, self.channels.thread_results)
+            }
+            Role::Once => self.graph.include(self.instances[callee].result, ESCAPE),
+            _ => {}
         }
     }
 
@@ -234,14 +238,19 @@ impl Regions<'_> {
                 let ty = self.outline(id.instance).pointee(argument(self.call(id), buffer))?;
                 let buffer = self.argument_node(id, buffer)?;
                 let buffer = self.spread(buffer, self.program.types.size_of(ty));
-                self.exchange(buffer, ty, matches!(model, Model::Receive { .. }));
+                self.exchange(
+                    buffer,
+                    ty,
+                    matches!(model, Model::Receive { .. }).then_some(self.channels.library),
+                );
                 self.exchange_words(buffer, ty, matches!(model, Model::Receive { .. }));
             }
             Model::Spawn(spawn) => {
                 let thread = self.thread_spot(id);
                 self.graph.add(self.channels.threads, thread);
                 self.produce(id, thread, spawn.handle);
-                let mut with = [None; 2];
+                // A routine that is given its argument second is given its own handle first.
+                let mut with = [Some(self.address_node(thread)), None];
                 with[usize::from(spawn.passed_as)] =
                     spawn.argument.and_then(|a| self.argument_node(id, a));
                 self.hand_back(id, spawn.routine, Role::Thread, with);
@@ -251,7 +260,9 @@ impl Regions<'_> {
                 let address = self.argument_node(id, join.result?)?;
                 self.store(address, self.channels.thread_results);
             }
-            Model::OpenSignals { .. } | Model::MayExitProcess { status: None } => {
+            Model::Outside(_)
+            | Model::OpenSignals { .. }
+            | Model::MayExitProcess { status: None } => {
                 let function = if let Operand::Function(function) = self.call(id).callee {
                     Some(function)
                 } else {
@@ -269,8 +280,15 @@ impl Regions<'_> {
                 let result = self.argument_node(id, 0)?;
                 self.graph.include(result, self.channels.thread_results);
             }
-            Model::Once { routine, .. } => {
-                self.hand_back(id, routine, Role::Once, [Some(UNKNOWN); 2])
+            Model::Once { control, routine } => {
+                self.hand_back(id, routine, Role::Once, [Some(UNKNOWN); 2]);
+                // GLib passes an argument on, and keeps the routine's result in the control.
+                let given = self.argument_node(id, routine + 1);
+                given.into_iter().for_each(|given| self.graph.include(given, ESCAPE));
+                self.give_result(id, UNKNOWN);
+                let ty = self.outline(id.instance).pointee(argument(self.call(id), control))?;
+                let control = self.argument_node(id, control)?;
+                self.exchange(control, ty, Some(UNKNOWN));
             }
             Model::CallsBack { routine, timing } => self.call_with_callback(id, routine, timing),
             Model::AtFork => {

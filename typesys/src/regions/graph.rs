@@ -417,6 +417,19 @@ impl<'p> Graph<'p> {
         cells
     }
 
+    /// Gives a value to each member that is read from unknown objects and that nothing sets.
+    pub fn fill_empty_members(&mut self) -> bool {
+        let members =
+            self.spots.origins.iter().filter(|(_, origin)| matches!(origin, Origin::Member(_)));
+        let cells = members.flat_map(|(object, _)| self.all_cells(object));
+        let empty: Vec<NodeId> = cells
+            .map(|cell| cell.stored)
+            .filter(|node| self.nodes[*node].spots.is_empty())
+            .collect();
+        empty.iter().for_each(|node| self.add(*node, ANYWHERE));
+        !empty.is_empty()
+    }
+
     /// All that an object may hold.
     pub fn all_cells(&self, object: ObjectId) -> impl Iterator<Item = Cell> + '_ {
         let contents = self.contents.get(object.index()).into_iter();

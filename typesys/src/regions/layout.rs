@@ -110,6 +110,29 @@ impl<'p> Layout<'p> {
             (0..self.common_members(a, b))
                 .for_each(|field| table.union(own(a, field), own(b, field)));
         }
+        // Files may differ on the end of a struct, or on the types that its pointers lead to.
+        let mut beginnings = FxHashMap::default();
+        for (id, record) in self
+            .types
+            .records
+            .iter_enumerated()
+            .filter(|(_, record)| !record.name.is_empty() && !record.is_union)
+        {
+            let mut previous = None;
+            for (index, field) in record.fields.iter().enumerate() {
+                let key = (
+                    &record.name,
+                    previous,
+                    &field.name,
+                    field.offset,
+                    self.types.size_of(field.ty),
+                    self.holds_code(field.ty),
+                );
+                let first = *beginnings.entry(key).or_insert(own(id, index));
+                table.union(first, own(id, index));
+                previous = Some(first);
+            }
+        }
         let mut conflated = Vec::new();
         for (a, b) in header_records(self.types) {
             let differ = self.types.records[a].name != self.types.records[b].name;
@@ -206,6 +229,12 @@ impl<'p> Layout<'p> {
         };
         let pairs = self.types.records[a].fields.iter().zip(&self.types.records[b].fields);
         pairs.take_while(|(x, y)| x.offset == y.offset && alike(x.ty, y.ty)).count()
+    }
+
+    fn holds_code(&self, ty: TypeId) -> bool {
+        self.types
+            .pointee(self.element(ty))
+            .is_some_and(|to| matches!(self.types[to], Type::Function { .. }))
     }
 
     pub fn holds_address(&self, ty: TypeId) -> bool {

@@ -6,6 +6,8 @@
 mod allocators;
 mod calls;
 mod cloning;
+mod entries;
+mod exchange;
 mod generate;
 mod graph;
 pub mod layout;
@@ -21,6 +23,7 @@ pub use query::RegionId;
 use crate::Options;
 use crate::models::Models;
 use crate::outline::{Outline, Outlines};
+use crate::small_set::SmallSet;
 use cloning::Cloning;
 use graph::{Graph, NodeId, RuleId};
 use index_vec::{IndexVec, define_index_type};
@@ -84,6 +87,8 @@ pub enum Role {
     Signal,
     /// Code that is not known may run it at any time.
     Foreign,
+    /// A library may run it in this call, having been given it in another.
+    Kept,
 }
 
 /// What to do with each spot that reaches a node.
@@ -125,6 +130,8 @@ enum Rule {
     },
     /// Unknown code is given the object as `void *`.
     HandOver(CallId),
+    /// The call may run what its library was given before.
+    RunLater(CallId),
     /// Once the node is unknown, `other` escapes.
     LoseWith {
         other: NodeId,
@@ -152,6 +159,11 @@ pub struct Regions<'p> {
     /// The members of what unknown code was given, and may write at any later time.
     pub kept_members: FxHashSet<layout::Member>,
     kept_types: FxHashSet<TypeId>,
+    /// Whether it was also given an object that may be any lost one.
+    pub keeps_lost_objects: bool,
+    kept_callbacks: FxHashMap<&'p str, NodeId>,
+    libraries_of: FxHashMap<FunctionId, SmallSet<&'p str>>,
+    filled_types: FxHashSet<TypeId>,
     /// The calls that hand a library a lock function itself, as a callback.
     pub handed_primitives: Vec<(CallId, FunctionId)>,
     graph: Graph<'p>,
@@ -235,6 +247,10 @@ impl<'p> Regions<'p> {
             reinterpreted: FxHashSet::default(),
             kept_members: FxHashSet::default(),
             kept_types: FxHashSet::default(),
+            keeps_lost_objects: false,
+            kept_callbacks: FxHashMap::default(),
+            filled_types: FxHashSet::default(),
+            libraries_of: FxHashMap::default(),
             handed_primitives: Vec::new(),
             graph,
             cloning: Cloning::new(program, models, outlines, size, is_small),
@@ -338,6 +354,7 @@ impl<'p> Regions<'p> {
                     graph.add(dest, spot);
                 }
             }
+            Rule::RunLater(call) => self.run_later(call, spot),
             Rule::HandOver(call) => self.hand_over_object(call, spot),
             Rule::LoseWith { other } => {
                 use spots::Origin::{Anywhere, Member};

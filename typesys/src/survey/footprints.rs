@@ -34,6 +34,8 @@ const TANGLE: usize = 100;
 pub struct Footprints {
     /// The deeds, then for each lock whether it is used and whether it is signalled.
     bits: Vec<Rc<FixedBitSet>>,
+    /// The same, with what the threads that it starts do.
+    with_threads: Vec<Rc<FixedBitSet>>,
     /// The number of calls between an instance and a primitive.
     distances: Vec<u8>,
     returns: Vec<bool>,
@@ -62,6 +64,7 @@ impl Footprints {
         };
         let mut footprints = Self {
             bits: Vec::new(),
+            with_threads: Vec::new(),
             distances: vec![u8::MAX; survey.callers.len()],
             returns: vec![true; survey.callers.len()],
             signalled: Default::default(),
@@ -114,6 +117,11 @@ impl Footprints {
                 .for_each(|instance| own[instance.index()].push(Deed::Synchronise as usize));
             footprints.bits = gather(&own);
         }
+        let starting =
+            survey.components(|edge| edge.is_nested() || edge.role == Some(Role::Thread));
+        footprints.with_threads = starting.gather(|instance, bits| {
+            own[instance].iter().for_each(|bit| bits.grow_and_insert(*bit))
+        });
         footprints.tangled =
             components.of_node.iter().map(|id| components.members[*id].len() > TANGLE).collect();
         footprints.find_relevant(survey, cancels);
@@ -287,6 +295,11 @@ impl Footprints {
 
     pub fn signals(&self, instance: InstanceId, condition: LockId) -> bool {
         self.bits[instance.index()].contains(used(condition) + 1)
+    }
+
+    /// Whether an instance, or a thread that it starts, may signal a condition.
+    pub fn leads_to_signal(&self, instance: InstanceId, condition: LockId) -> bool {
+        self.with_threads[instance.index()].contains(used(condition) + 1)
     }
 
     pub fn signalled_by(&self, call: CallId) -> Option<LockSetId> {

@@ -30,7 +30,7 @@ pub struct Edge {
 impl Edge {
     /// Whether the callee may run before the call returns, on the caller's thread.
     pub fn is_nested(&self) -> bool {
-        matches!(self.role, None | Some(Role::Once | Role::Now | Role::Foreign))
+        matches!(self.role, None | Some(Role::Once | Role::Now | Role::Foreign | Role::Kept))
     }
 }
 

@@ -287,7 +287,9 @@ impl Survey<'_> {
                 Some(member)
                     if object.escaped || matches!(spots.origin(*id), Origin::Member(_)) =>
                 {
-                    (!self.writes.lost_members.contains(&member)).then_some(Class::Member(member))
+                    (!self.regions.keeps_lost_objects
+                        && !self.writes.lost_members.contains(&member))
+                    .then_some(Class::Member(member))
                 }
                 Some(member) => Some(Class::Member(member)),
                 None if spots.origin(*id) == Origin::Anywhere || object.escaped => None,
