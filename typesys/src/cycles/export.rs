@@ -127,25 +127,37 @@ impl<'a, 'p> Export<'a, 'p> {
     /// Keeps the activations that lead to a point, and numbers them anew.
     fn activations(&self, analysis: &mut Analysis) {
         let all = &self.stacks.activations.all;
-        let mut callers = vec![Vec::new(); all.len()];
+        let mut callers: IndexVec<ActivationId, Vec<ActivationId>> =
+            all.iter().map(|_| Vec::new()).collect();
         for (id, activation) in all.iter_enumerated() {
-            activation
-                .callees
-                .iter()
-                .for_each(|(_, callee)| callers[callee.index()].push(id.index()));
+            for (_, callee) in &activation.callees {
+                if callers[*callee].last() != Some(&id) {
+                    callers[*callee].push(id);
+                }
+            }
         }
         let marked = analysis.points.iter().map(|point| point.activation.index());
-        let kept = components::closure(all.len(), marked, |id| callers[id].iter().copied());
-        let numbers: FxHashMap<ActivationId, ActivationId> =
-            kept.ones().enumerate().map(|(new, old)| (old.into(), new.into())).collect();
-        analysis.points.iter_mut().for_each(|point| point.activation = numbers[&point.activation]);
+        let kept = components::closure(all.len(), marked, |id| {
+            callers[id].iter().map(|caller| caller.index())
+        });
+        let mut numbers = vec![ActivationId::from_raw(0); all.len()];
+        kept.ones().enumerate().for_each(|(new, old)| numbers[old] = new.into());
+        analysis
+            .points
+            .iter_mut()
+            .for_each(|point| point.activation = numbers[point.activation.index()]);
         for id in kept.ones().map(ActivationId::from_usize) {
-            let calls = all[id].callees.iter().filter_map(|(index, callee)| {
-                let event = self.stacks.event((id, *index));
-                Some((event.site, event.transfer(), *numbers.get(callee)?))
-            });
+            let events = &self.stacks.effects.summaries[all[id].context].events;
+            let calls =
+                all[id].callees.iter().filter(|(_, callee)| kept.contains(callee.index())).map(
+                    |(index, callee)| {
+                        let event = &events[*index as usize];
+                        (event.site, event.transfer(), numbers[callee.index()])
+                    },
+                );
             let mut calls: Vec<_> = calls.collect();
-            calls.sort_unstable();
+            // They come in long sorted runs, which the stable sort merges.
+            calls.sort();
             calls.dedup();
             let function = self.stacks.effects.function_of(all[id].context);
             analysis.activations.push(Activation { function, calls, is_root: all[id].is_root });
