@@ -148,6 +148,22 @@ fn files_may_differ_on_the_rest_of_a_struct() {
 }
 
 #[test]
+fn evident_inversions_are_shown_beside_a_component_that_is_over_budget() {
+    let members: String = (0..23).map(|lock| format!("mutex m{lock};")).collect();
+    let pairs = (0..23).flat_map(|a| (0..23).map(move |b| (a, b))).filter(|(a, b)| a != b);
+    let nests: String = pairs.map(|(a, b)| format!("NEST(&p->m{a}, &p->m{b});")).collect();
+    let text = format!(
+        "struct head {{ {members} }} head; struct whole {{ {members} int more; }};
+         void work(struct whole *p) {{ {nests} }} void *get(void) {{ return &head; }}"
+    );
+    let report = report_on_text(&text, &[]);
+    let orders = items(&report["findings"]).iter().filter(|it| it["kind"] == "order");
+    let sizes: Vec<_> = orders.map(|finding| items(&finding["locks"]).len()).collect();
+    assert!(sizes.contains(&2) && sizes.contains(&23), "{sizes:?}");
+    assert!(items(&report["findings"]).iter().all(|finding| finding["confidence"] == "low"));
+}
+
+#[test]
 #[ignore = "needs z3"]
 fn the_solver_refutes_what_bounds_cannot() {
     let program = |remainder: u32| {

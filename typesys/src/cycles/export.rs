@@ -1,7 +1,7 @@
 //! Puts the cycles that were found into the form of [`Analysis`].
 
 use super::stacks::Stacks;
-use super::steps::{RawPoint, Steps};
+use super::steps::{RawPoint, Source, Steps};
 use super::witness::RawCycle;
 use crate::effects::events::Action;
 use crate::*;
@@ -11,6 +11,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A guess can tie a lock to most of a program, and listing all of that exhausts memory.
 const GUESSED_PLACES: usize = 128;
+/// A whole component lists those with the fewest calls between their two locks, out of this many.
+const COMPARED_PLACES: usize = 8192;
 
 pub struct Export<'a, 'p> {
     stacks: Stacks<'a, 'p>,
@@ -97,12 +99,26 @@ impl<'a, 'p> Export<'a, 'p> {
             own_calls(&analysis.points[*id])
         };
         let mut listed: FxHashSet<_> = witness.iter().map(&mut place).collect();
-        let other_points = (0..steps.len())
-            .filter(|_| raw.refuted.is_none())
-            .flat_map(points_of)
+        let points = (0..steps.len()).filter(|_| raw.refuted.is_none()).flat_map(points_of);
+        // A lock that is taken in sight of the second is the likeliest to be held there.
+        let is_near = |point: &PointId| matches!(self.sources[*point].source, Source::Own(_));
+        let most = match raw.guess {
+            Some(_) if raw.whole_component => COMPARED_PLACES,
+            Some(_) => GUESSED_PLACES,
+            None => usize::MAX,
+        };
+        let mut other_points: Vec<PointId> = (points.clone().filter(is_near))
+            .chain(points.filter(|point| !is_near(point)))
             .filter(|point| listed.insert(place(point)))
-            .take(if raw.guess.is_some() { GUESSED_PLACES } else { usize::MAX })
+            .take(most)
             .collect();
+        if raw.whole_component {
+            other_points.sort_by_cached_key(|id| {
+                let (_, held, wanted) = own_calls(&analysis.points[*id]);
+                (held.is_empty(), held.len() + wanted.len())
+            });
+            other_points.truncate(GUESSED_PLACES);
+        }
         let first = &analysis.steps[steps[0]];
         let named: Vec<LockId> = match raw.kind {
             CycleKind::Relock | CycleKind::Leak | CycleKind::DeclaredOrder => {

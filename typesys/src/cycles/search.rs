@@ -3,11 +3,11 @@
 //! A cycle that contains a shorter one is left out: the shorter one's threads are at their second
 //! lock points whenever the longer one closes.
 
-use super::steps::{StepKey, Use};
+use super::steps::{Source, StepKey, Use};
 use super::witness::{Judge, RawCycle};
 use crate::components::Components;
 use crate::effects::events::{Guess, Order};
-use crate::locks::{Kinds, Locks};
+use crate::locks::{Identity, Kinds, Locks};
 use crate::models::Mode;
 use crate::{CycleKind, LockId, LockKind};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -253,13 +253,39 @@ impl Search<'_, '_, '_, '_> {
         cycles
     }
 
-    /// The cycles of two steps that rest on no guess, when there are few of them.
+    /// The cycles of two steps that are most worth reading: those that rest on no guess, then those
+    /// of two locks that are each taken where the other can be seen to be held.
     fn sample(&mut self, members: &[usize]) -> Vec<RawCycle> {
-        let is_sure = |edge: &usize| self.judge.group(self.edges[*edge].step, 0).0.is_none();
-        let sure: Vec<usize> = members.iter().copied().filter(is_sure).collect();
+        let steps = self.judge.steps;
+        let is_sure = |edge: &Edge| steps[edge.step].keys().any(|group| group.0.is_none());
+        let mut cycles = self.pairs_among(members, is_sure);
+        cycles.retain(|cycle| cycle.guess.is_none());
+        let locks = self.locks;
+        let is_evident = |edge: &Edge| {
+            let is_named = |lock: LockId| {
+                locks[lock].kind == LockKind::Mutex && locks[lock].identity != Identity::Any
+            };
+            is_named(edge.holds.0)
+                && is_named(edge.wants.0)
+                && !locks.overlap(edge.holds.0, edge.wants.0)
+                && steps[edge.step]
+                    .values()
+                    .flatten()
+                    .any(|point| matches!(point.source, Source::Own(_)))
+        };
+        let evident = self.pairs_among(members, is_evident);
+        cycles.extend(evident.into_iter().filter(|cycle| cycle.guess.is_some()));
+        cycles.truncate(SAMPLED);
+        cycles
+    }
+
+    /// The standing cycles of two steps, among the edges that pass a test.
+    fn pairs_among(&mut self, members: &[usize], test: impl Fn(&Edge) -> bool) -> Vec<RawCycle> {
+        let chosen: Vec<usize> =
+            members.iter().copied().filter(|edge| test(&self.edges[*edge])).collect();
         self.found.clear();
-        for (position, a) in sure.iter().enumerate() {
-            for b in &sure[position..] {
+        for (position, a) in chosen.iter().enumerate() {
+            for b in &chosen[position..] {
                 let is_cycle = self.blocks(*a, *b)
                     && self.blocks(*b, *a)
                     && (a != b || self.locks[self.edges[*a].holds.0].many);
@@ -269,8 +295,7 @@ impl Search<'_, '_, '_, '_> {
             }
         }
         let mut cycles = self.judged();
-        cycles.retain(|cycle| cycle.refuted.is_none() && cycle.guess.is_none());
-        cycles.truncate(SAMPLED);
+        cycles.retain(|cycle| cycle.refuted.is_none());
         cycles
     }
 
