@@ -40,4 +40,4 @@ macro_rules! folders {
     )*};
 }
 
-folders!(calls gates large libraries orders papers paths pointers primitives punning threads);
+folders!(calls gates large libraries orders papers paths pointers primitives punning threads writes);

@@ -86,7 +86,7 @@ impl Borders {
         }
         for edge in survey.handed_over(Role::Foreign).filter(|edge| locks(edge.callee)) {
             let call = regions.call(edge.call);
-            if matches!(call.callee, Operand::Function(callee) if functions[callee].name == "fopencookie")
+            if matches!(call.callee, Operand::Function(callee) if functions[callee].name == "fopencookie" || functions[callee].name.starts_with("register_printf_"))
             {
                 give_up(
                     call.location,

@@ -12,7 +12,7 @@ use crate::regions::spots::ObjectId;
 use crate::regions::{CallId, InstanceId, Role};
 use crate::survey::footprints::{Deed, Footprints};
 use crate::survey::{Runner, Survey};
-use lock2race_ir::{Constant, Instruction, Operand, Projection, Type};
+use lock2race_ir::{Constant, Instruction, Operand, Projection, Root, Type};
 
 const SIG_BLOCK: i64 = 0;
 const SIG_UNBLOCK: i64 = 1;
@@ -124,10 +124,22 @@ fn is_sent(survey: &Survey, signal: i64) -> bool {
 /// Whether a handler may be installed so that its own signal can break into it.
 fn may_nest(survey: &Survey, install: CallId) -> bool {
     const SA_NODEFER: i64 = 0x4000_0000;
-    let (program, outline) = (survey.program, survey.regions.outline(install.instance));
+    let (program, regions) = (survey.program, &survey.regions);
     let is_flags = |path: &[Projection]| matches!(path.last(), Some(Projection::Field(record, field)) if program.types.records[*record].fields[*field as usize].name == "sa_flags");
-    let in_function = outline.instructions().any(|instruction| matches!(instruction, Instruction::Store { place, value, .. }
-    if is_flags(&place.path) && survey.regions.constant(install.instance, *value).is_none_or(|flags| flags & SA_NODEFER != 0)));
+    // Another function can reach this one's action, unless it writes a variable of its own.
+    let sets_flag = |instance: InstanceId| {
+        regions.outline(instance).instructions().any(|instruction| match instruction {
+            Instruction::Store { place, value, .. } if is_flags(&place.path) => {
+                (instance == install.instance || !matches!(place.root, Root::Local(_)))
+                    && regions
+                        .constant(instance, *value)
+                        .is_none_or(|flags| flags & SA_NODEFER != 0)
+            }
+            _ => false,
+        })
+    };
+    let has_action = regions.call(install).arguments.len() > 2;
+    let in_function = has_action && regions.instances.indices().any(sets_flag);
     let mut initial = program.globals.iter().flat_map(|global| &global.initial);
     let is_old_style = matches!(survey.regions.call(install).callee, Operand::Function(callee) if program.functions[callee].name.contains("sysv"));
     in_function
@@ -148,9 +160,11 @@ fn action_mask(survey: &mut Survey, install: CallId) -> u64 {
                 | Model::EmptySignalSet
                 | Model::AddToSignalSet
                 | Model::RemoveFromSignalSet
+                | Model::Fill { .. }
+                | Model::Copy { .. }
         )
     });
-    let block = survey.regions.site(install).block;
+    let end = survey.regions.site(install);
     changes
         .into_iter()
         .filter(|(call, _)| call.instance == install.instance && call.number < install.number)
@@ -158,7 +172,15 @@ fn action_mask(survey: &mut Survey, install: CallId) -> u64 {
             let set = survey.regions.of_argument(call, 0);
             let signal =
                 bit(survey.regions.constant(call.instance, argument(survey.regions.call(call), 1)));
-            let is_sure = survey.regions.site(call).block == block;
+            let site = survey.regions.site(call);
+            let is_whole = |instruction: &Instruction| match instruction {
+                Instruction::Copy { .. } => true,
+                Instruction::Store { place, .. } => survey.program.types.is_aggregate(place.ty),
+                _ => false,
+            };
+            let code = &survey.regions.outline(call.instance).body.blocks[site.block].instructions;
+            let is_sure = site.block == end.block
+                && !code[site.index as usize..end.index as usize].iter().any(is_whole);
             match model {
                 _ if !survey.regions.regions_touch((action, 16), (set, 1)) => mask,
                 Model::FillSignalSet if is_sure => u64::MAX,

@@ -69,7 +69,7 @@ impl Run<'_, '_> {
             let region = self.effects.survey.written_region(pointer.region, written.spills);
             let term =
                 if region == pointer.region { pointer.term } else { self.pinned(pointer).term };
-            self.write_through(state, Named { term, region }, written.ty, written.bytes);
+            self.write_through(state, Named { term, region }, written.whole_type(), written.bytes);
         }
         // The writes may have renamed what the arguments were loaded from.
         for (argument, operand) in arguments.iter_mut().zip(&call.arguments) {

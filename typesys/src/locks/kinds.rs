@@ -5,7 +5,7 @@ use crate::LockKind;
 use crate::models::{KindSource, Model, Setting};
 use crate::outline::{ENTRY, argument};
 use crate::regions::layout::Member;
-use crate::regions::spots::{Object, ObjectId, Origin};
+use crate::regions::spots::{Object, ObjectId, Origin, Spot};
 use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
 use crate::survey::Survey;
 use fixedbitset::FixedBitSet;
@@ -58,28 +58,13 @@ impl std::ops::BitOr for Kinds {
 #[derive(Default)]
 pub struct Sources {
     by_object: FxHashMap<Option<ObjectId>, Vec<(Described, Kinds)>>,
-    /// The members of variables whose addresses are lost.
+    /// The members that some lost variable has, and that no call is known to make there.
     in_lost_variables: FxHashSet<Member>,
 }
 
 impl Sources {
     pub fn new(survey: &mut Survey) -> Self {
         let mut sources = Self::default();
-        let spots = survey.regions.spots();
-        for (id, object) in spots.objects.iter_enumerated() {
-            if let Some(ty) = object.ty.filter(|_| object.escaped && is_variable(survey, Some(id)))
-            {
-                let ends = lock_paths(survey, spots.layout.element(ty), 3).into_iter().filter_map(
-                    |path| match path.last()? {
-                        Projection::Field(record, field) => {
-                            Some(spots.layout.member(*record, *field))
-                        }
-                        _ => None,
-                    },
-                );
-                sources.in_lost_variables.extend(ends);
-            }
-        }
         let settings = survey.calls_to(|model| matches!(model, Model::Configure(_)));
         let configuring = survey.callers_of(settings.iter().map(|(call, _)| call.instance));
         for (call, model) in
@@ -98,14 +83,34 @@ impl Sources {
         }
         sources.add_initialisers(survey);
         sources.add_assignments(survey);
+        sources.find_lost_variables(survey);
         sources
+    }
+
+    fn find_lost_variables(&mut self, survey: &Survey) {
+        let spots = survey.regions.spots();
+        for (id, object) in spots.objects.iter_enumerated() {
+            let Some(ty) = object.ty.filter(|_| object.escaped && is_variable(survey, Some(id)))
+            else {
+                continue;
+            };
+            let made = self.by_object.get(&Some(id)).map_or(&[][..], Vec::as_slice);
+            for path in lock_paths(survey, spots.layout.element(ty), 3) {
+                let Some(Projection::Field(record, field)) = path.last() else { continue };
+                let member = spots.layout.member(*record, *field);
+                if !made.iter().any(|(source, _)| source.1 == Some(member)) {
+                    self.in_lost_variables.insert(member);
+                }
+            }
+        }
     }
 
     fn add(&mut self, survey: &Survey, region: RegionId, kinds: Kinds) {
         let spots = survey.regions.members(region).iter();
         let locks: Vec<_> =
             spots.filter_map(|spot| identify(survey, *spot, LockKind::Mutex)).collect();
-        let has_choice = locks.iter().any(|lock| lock.0.object() != locks[0].0.object());
+        let has_choice =
+            locks.iter().any(|lock| (lock.0.object(), lock.1) != (locks[0].0.object(), locks[0].1));
         for lock in locks {
             // A variable may have its initialiser alone, while the call is for another lock.
             let kinds = if has_choice && is_variable(survey, lock.0.object()) {
@@ -208,7 +213,7 @@ impl Sources {
             (Identity::Member(_), Identity::At(object, _)) => {
                 survey.regions.spots().objects[object].escaped && !is_variable(survey, Some(object))
             }
-            (Identity::Member(member), _) => !self.in_lost_variables.contains(&member),
+            (_, Identity::Member(member)) => !self.in_lost_variables.contains(&member),
             _ => true,
         });
         if is_covered || self.lists_each_element(survey, lock) {
@@ -458,7 +463,17 @@ impl Search<'_> {
         let changed = survey.regions.of_argument(call, 0);
         survey.regions.regions_touch((changed, 1), (self.attribute, 1)).then(|| {
             self.add(value);
-            changed == self.attribute && survey.regions.members(changed).len() == 1
+            let spots = survey.regions.spots();
+            let is_one = |spot: Spot| {
+                spot.offsets.is_exact()
+                    && (is_variable(survey, Some(spot.object)) || survey.is_single(spot.object))
+            };
+            changed == self.attribute
+                && survey
+                    .regions
+                    .members(changed)
+                    .single()
+                    .is_some_and(|spot| is_one(spots.spots[spot]))
         })
     }
 }

@@ -280,7 +280,7 @@ fn member_at(survey: &Survey, object: ObjectId, offsets: Offsets) -> Option<Memb
 fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
     use Identity::*;
     let spots = survey.regions.spots();
-    let share_memory = |x, y| x == y || spots.layout.overlaid(x).contains(&y);
+
     match (a.0, b.0) {
         (Stream, Stream) => true,
         (Stream, _) | (_, Stream) => false,
@@ -300,9 +300,9 @@ fn may_coincide(survey: &Survey, a: Described, b: Described) -> bool {
             let is_bare =
                 found.is_lock || found.typed && found.ty.is_some_and(|ty| spots.layout.is_leaf(ty));
             let other = if matches!(a.0, At(..)) { a.1 } else { b.1 };
-            other.map_or(!is_bare, |other| share_memory(other, member))
+            other.map_or(!is_bare, |other| spots.layout.share_memory(other, member))
         }
-        (Member(x), Member(y)) => share_memory(x, y),
+        (Member(x), Member(y)) => spots.layout.share_memory(x, y),
         (Member(_), Started(..)) | (Started(..), Member(_)) => false,
     }
 }

@@ -28,7 +28,7 @@ pub const ROWS: &[Row] = &[
          dynamic_object_size constant_p va_start va_end va_copy",
     ),
     (CallsBack { routine: 3, timing: Timing::Now }, "qsort qsort_r"),
-    (CallsBack { routine: 4, timing: Timing::Now }, "bsearch lfind lsearch"),
+    (CallsBack { routine: 4, timing: Timing::Now }, "bsearch lfind"),
     (CallsBack { routine: 1, timing: Timing::Now }, "ftw nftw ftw64 nftw64"),
     (CallsBack { routine: 0, timing: Timing::Now }, "dl_iterate_phdr"),
     (

@@ -99,6 +99,16 @@ impl Regions<'_> {
         }
     }
 
+    /// Returns the buffer that a call has written, or for some functions the end of what it wrote.
+    pub(super) fn give_buffer(&mut self, id: CallId, buffer: NodeId) {
+        let is_end = match self.call(id).callee {
+            Operand::Function(callee) => self.program.functions[callee].name.ends_with("pcpy"),
+            _ => true,
+        };
+        let result = if is_end { self.spread(buffer, 1) } else { buffer };
+        self.give_result(id, result);
+    }
+
     fn instance_for(
         &mut self,
         id: CallId,
@@ -221,7 +231,7 @@ impl Regions<'_> {
             Model::Copy { dest, source } => self.copy_bytes(id, dest, source)?,
             Model::Fill { buffer } => {
                 let buffer = self.argument_node(id, buffer)?;
-                self.give_result(id, buffer);
+                self.give_buffer(id, buffer);
             }
             Model::Receive { buffer } | Model::Send { buffer } => {
                 if self.is_small
@@ -366,7 +376,10 @@ impl Regions<'_> {
         self.give_result(id, given);
         let (role, given) = match timing {
             Timing::Now => (Role::Now, given),
-            Timing::ProcessExit => (Role::ProcessExit, given),
+            Timing::ProcessExit => {
+                self.graph.include(given, self.channels.at_exit);
+                (Role::ProcessExit, given)
+            }
             Timing::ThreadExit => (Role::ThreadExit, self.channels.thread_specific),
         };
         self.hand_back(id, routine, role, [Some(given); 2]);

@@ -19,6 +19,17 @@ impl<'p> Regions<'p> {
         self.hand_over(Some(call), address, ty, true);
     }
 
+    pub(super) fn use_as_buffer(&mut self, spot: SpotId) {
+        self.keeps_lost_objects |= spot == ANYWHERE;
+        let Some(ty) = self.graph.spots.type_at(spot) else { return };
+        let address = self.address_node(spot);
+        self.keep_members(ty);
+        self.exchange(address, ty, Some(UNKNOWN));
+        self.exchange_words(address, ty, true);
+        self.exchange_words(address, ty, false);
+        self.graph.add(self.channels.sent, ANYWHERE);
+    }
+
     pub(super) fn keep_members(&mut self, ty: TypeId) {
         let layout = &self.graph.spots.layout;
         if let Type::Record(record) = layout.types[layout.element(ty)]
@@ -64,6 +75,13 @@ impl<'p> Regions<'p> {
                     self.require(address, Rule::Store { shape, source });
                 }
                 continue;
+            }
+            let name =
+                leaf.member.map(|member| self.graph.spots.layout.describe(member).1.name.as_str());
+            if matches!(name, Some("iov_base" | "aio_buf")) {
+                let dest = self.graph.node(Filter::Anything);
+                self.require(address, Rule::Load { shape, dest });
+                self.require(dest, Rule::Buffer);
             }
             let is_code = matches!(types[target], Type::Function { .. });
             if !is_code {

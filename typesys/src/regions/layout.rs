@@ -163,6 +163,10 @@ impl<'p> Layout<'p> {
         self.overlaid.get(&member).map_or(&[], |members| members)
     }
 
+    pub fn share_memory(&self, a: Member, b: Member) -> bool {
+        a == b || self.overlaid(a).contains(&b)
+    }
+
     fn find_overlaid(&mut self) {
         let mut overlaid: FxHashMap<Member, SmallSet<Member>> = FxHashMap::default();
         for (id, union) in self.types.records.iter_enumerated() {
@@ -175,7 +179,7 @@ impl<'p> Layout<'p> {
                 self.list_parts(field.ty, self.member(id, index), Offsets::ZERO, &mut parts);
                 let (others, own) = parts.split_at(earlier);
                 for (a, b) in own.iter().flat_map(|a| others.iter().map(move |b| (a, b))) {
-                    if a.0 != b.0 && a.1.overlaps(b.1) {
+                    if a.0 != b.0 && a.1.touches(a.2, b.1, b.2) {
                         overlaid.entry(a.0).or_default().insert(b.0);
                         overlaid.entry(b.0).or_default().insert(a.0);
                     }
@@ -185,13 +189,13 @@ impl<'p> Layout<'p> {
         self.overlaid = overlaid;
     }
 
-    /// The innermost members of `member`, with the offsets of their elements.
+    /// The innermost members of `member`, with the offsets and the size of their elements.
     fn list_parts(
         &self,
         ty: TypeId,
         member: Member,
         at: Offsets,
-        parts: &mut Vec<(Member, Offsets)>,
+        parts: &mut Vec<(Member, Offsets, i64)>,
     ) {
         match self.types[ty] {
             Type::Array { element, .. } => {
@@ -207,7 +211,7 @@ impl<'p> Layout<'p> {
                     );
                 }
             }
-            _ => parts.push((member, at)),
+            _ => parts.push((member, at, self.extent(ty).max(1))),
         }
     }
 

@@ -130,6 +130,8 @@ enum Rule {
     },
     /// Unknown code is given the object as `void *`.
     HandOver(CallId),
+    /// The C library reads or fills the object, now or later.
+    Buffer,
     /// The call may run what its library was given before.
     RunLater(CallId),
     /// Once the node is unknown, `other` escapes.
@@ -194,6 +196,8 @@ struct Channels {
     library: NodeId,
     /// What is written to files and pipes.
     sent: NodeId,
+    /// The arguments of exit handlers.
+    at_exit: NodeId,
 }
 
 pub fn outlines<'p>(program: &'p Program, models: &Models) -> Outlines<'p> {
@@ -230,6 +234,7 @@ impl<'p> Regions<'p> {
             handlers: channel(),
             library: channel(),
             sent: channel(),
+            at_exit: channel(),
         };
         let mut regions = Self {
             program,
@@ -355,6 +360,7 @@ impl<'p> Regions<'p> {
                 }
             }
             Rule::RunLater(call) => self.run_later(call, spot),
+            Rule::Buffer => self.use_as_buffer(spot),
             Rule::HandOver(call) => self.hand_over_object(call, spot),
             Rule::LoseWith { other } => {
                 use spots::Origin::{Anywhere, Member};
@@ -396,24 +402,7 @@ impl<'p> Regions<'p> {
         self.cloning.allocates(function)
     }
 
-    /// Whether a function returns new memory and stores no address, so that it cannot share it.
-    pub fn allocates_privately(&self, function: FunctionId) -> bool {
-        let Some(outline) = self.outlines[function].as_ref().filter(|_| self.allocates(function))
-        else {
-            return false;
-        };
-        if outline.calls.iter().any(|(_, call)| matches!(call.callee, Operand::Function(callee) if self.allocates(callee) && callee != function && !self.cloning.is_recursive(callee) && !self.allocates_privately(callee))) { return false; }
-        let is_address = |operand: &Operand| {
-            outline.type_of(*operand).is_some_and(|ty| self.program.types.pointee(ty).is_some())
-        };
-        outline.instructions().all(|instruction| match instruction {
-            Instruction::Store { value, .. } => !is_address(value),
-            Instruction::Load { dest, place, .. } => {
-                let target = self.program.types.pointee(outline.body.locals[*dest].ty);
-                target.is_none_or(|ty| self.program.types[ty] != Type::Void)
-                    || matches!(place.root, Root::Local(_))
-            }
-            _ => true,
-        })
+    pub fn is_recursive(&self, function: FunctionId) -> bool {
+        self.cloning.is_recursive(function)
     }
 }

@@ -29,15 +29,17 @@ impl<'p> Regions<'p> {
             is_system && is_standard_header(&self.program.files[function.location.file])
         });
         let is_text = |ty: TypeId| matches!(types[ty], Type::Int { bytes: 1, .. });
-        // `strtol` and `strtok` give back, later or elsewhere, places in the text that they were given.
-        let returns_place = |operand: &Operand| {
-            outline
-                .type_of(*operand)
-                .and_then(|ty| types.pointee(types.pointee(ty)?))
-                .is_some_and(is_text)
-        };
+        // `strtol`, `strtok` and `getpwuid_r` give back, later or elsewhere, what they were given.
+        let inner_target =
+            |operand: &Operand| types.pointee(types.pointee(outline.type_of(*operand)?)?);
         let name = function.map_or("", |function| &function.name);
-        let keeps_text = name == "strtok" || call.arguments.iter().any(returns_place);
+        let gives_back =
+            name == "strtok" || call.arguments.iter().any(|it| inner_target(it).is_some());
+        if name == "fmemopen"
+            && let Some(buffer) = self.argument_node(id, 0)
+        {
+            self.require(buffer, Rule::Buffer);
+        }
         if let Some(library) = self.library_of(id) {
             let kept = self.callbacks_of(library);
             self.require(kept, Rule::RunLater(id));
@@ -74,28 +76,32 @@ impl<'p> Regions<'p> {
                     if exposure.is_some() && !is_standard && is_pointer {
                         self.keep_members(target);
                     }
-                    if !is_system || keeps_text && is_text(target) {
+                    if !is_system || gives_back && types.pointee(target).is_none() {
                         self.graph.include(node, ESCAPE);
                     }
                     if is_system && result_type == Some(ty) {
-                        self.give_result(id, node);
+                        let somewhere = self.along_array(node, types.size_of(target));
+                        self.give_result(id, somewhere);
                     }
                 }
             }
         }
 
+        // It has filled in the structs that it gives out.
+        let given = call
+            .arguments
+            .iter()
+            .filter_map(inner_target)
+            .chain(result_type.and_then(|ty| types.pointee(ty)));
+        for ty in given.filter(|ty| exposure.is_some() && types.is_aggregate(*ty)) {
+            let texts = if is_standard { self.channels.library } else { UNKNOWN };
+            self.exchange(UNKNOWN, ty, Some(texts));
+        }
         let is_data = |ty: TypeId| types.pointee(ty).is_none_or(is_text);
         if function.is_none() && !self.is_small && takes_only_sizes(outline, call) {
             self.maybe_allocators.push(id);
         } else if !is_system || !result_type.is_some_and(is_data) {
             self.give_result(id, UNKNOWN);
-            if let Some(ty) = result_type
-                .and_then(|ty| types.pointee(ty))
-                .filter(|ty| exposure.is_some() && types.is_aggregate(*ty))
-            {
-                let texts = if is_standard { self.channels.library } else { UNKNOWN };
-                self.exchange(UNKNOWN, ty, Some(texts));
-            }
         } else if result_type.is_some_and(|ty| types.pointee(ty).is_some()) {
             self.give_result(id, self.channels.library);
         }

@@ -52,7 +52,7 @@ impl Regions<'_> {
     ) -> Option<()> {
         let (call, outline) = (self.call(id), self.outline(id.instance));
         let to = self.argument_node(id, dest)?;
-        self.give_result(id, to);
+        self.give_buffer(id, to);
         let from = self.argument_node(id, source)?;
         let length = self.constant(id.instance, argument(call, 2));
         let types = [dest, source].map(|side| outline.pointee(argument(call, side)));

@@ -2,7 +2,7 @@
 
 use super::graph::{ESCAPE, NodeId};
 use super::spots::{ANYWHERE, ObjectId, ShapeId, Shift, SpotId, Spots};
-use super::{CallId, InstanceId, Regions};
+use super::{CallId, Channels, InstanceId, Regions};
 use crate::interner::Interner;
 use crate::models::Argument;
 use crate::outline::argument;
@@ -178,9 +178,10 @@ impl<'p> Regions<'p> {
         spots.map(|spot| self.graph.spots.spots[spot].object)
     }
 
-    /// What threads hand to those that join them.
-    pub fn thread_results(&self) -> impl Iterator<Item = SpotId> + '_ {
-        self.graph.members(self.channels.thread_results)
+    /// What reaches other threads by a join, a pipe or an exit handler.
+    pub fn passed_between_threads(&self) -> impl Iterator<Item = SpotId> + '_ {
+        let Channels { thread_results, sent, at_exit, .. } = self.channels;
+        [thread_results, sent, at_exit].into_iter().flat_map(|channel| self.graph.members(channel))
     }
 
     /// Whether `a_size` bytes at `a` and `b_size` bytes at `b` may be the same memory.
@@ -189,13 +190,15 @@ impl<'p> Regions<'p> {
         let spots = self.spots();
         let (x, y) = (spots.spots[a], spots.spots[b]);
         let is_lost = |spot: SpotId| spots.objects[spots.spots[spot].object].escaped;
+        let overlap =
+            || x.member.zip(y.member).is_none_or(|(x, y)| spots.layout.share_memory(x, y));
         match (spots.origin(a), spots.origin(b)) {
             (Anywhere, Anywhere | Member(_)) | (Member(_), Anywhere) => true,
             (Anywhere, _) => is_lost(b),
             (_, Anywhere) => is_lost(a),
-            (Member(_), Member(_)) => a == b,
-            (Member(_), _) => is_lost(b) && (y.member.is_none() || y.member == x.member),
-            (_, Member(_)) => is_lost(a) && (x.member.is_none() || y.member == x.member),
+            (Member(_), Member(_)) => overlap(),
+            (Member(_), _) => is_lost(b) && overlap(),
+            (_, Member(_)) => is_lost(a) && overlap(),
             _ => x.object == y.object && x.offsets.touches(a_size, y.offsets, b_size),
         }
     }

@@ -3,7 +3,7 @@
 use super::Survey;
 use crate::models::Model;
 use crate::outline::argument;
-use crate::regions::spots::ObjectId;
+use crate::regions::spots::{ObjectId, Origin, SpotId};
 use crate::regions::{CallId, RegionId, Target};
 use lock2race_ir::*;
 
@@ -14,6 +14,13 @@ pub struct WrittenArgument {
     pub bytes: Option<i64>,
     /// Whether it may run on into the members that follow.
     pub spills: bool,
+}
+
+impl WrittenArgument {
+    /// The type of all that is written, if it has one.
+    pub fn whole_type(&self) -> Option<TypeId> {
+        self.ty.filter(|_| !self.spills)
+    }
 }
 
 pub const TO_THE_END: i64 = crate::regions::offsets::UNBOUNDED;
@@ -67,10 +74,15 @@ impl Survey<'_> {
                 | Model::OpenSignals { .. }
                 | Model::MayExitProcess { status: None },
             ) => {
-                return call
-                    .arguments
-                    .iter()
-                    .filter_map(|operand| through(*operand, false))
+                let is_untyped = |operand| {
+                    outline
+                        .type_of(operand)
+                        .and_then(|ty| types.pointee(ty))
+                        .is_some_and(|ty| types[ty] == Type::Void)
+                };
+                let written = call.arguments.iter().filter_map(|operand| through(*operand, false));
+                return written
+                    .map(|it| WrittenArgument { spills: is_untyped(it.operand), ..it })
                     .collect();
             }
             Some(Model::Inert | Model::Fill { .. }) if prints(target) => {
@@ -121,7 +133,12 @@ impl Survey<'_> {
                     && spots.objects[spot.object].ty.is_some_and(|ty| !spots.layout.is_leaf(ty))
             });
         let objects: Vec<ObjectId> = reached.map(|spot| spot.object).collect();
-        let start = if region == RegionId::EMPTY { RegionId::UNKNOWN } else { region };
+        let runs_on = |spot: &SpotId| matches!(spots.origin(*spot), Origin::Member(member) if spills && !is_array(member));
+        let start =
+            match region == RegionId::EMPTY || self.regions.members(region).iter().any(runs_on) {
+                true => self.regions.union(RegionId::UNKNOWN, region),
+                false => region,
+            };
         objects.into_iter().fold(start, |all, object| {
             let whole = self.regions.whole_of(object);
             self.regions.union(all, whole)

@@ -74,7 +74,7 @@ impl Survey<'_> {
                         self.regions.models.of(callee),
                         Some(Model::Allocate { into: None, .. })
                     );
-                    (is_model || self.regions.allocates_privately(callee)).then_some(number)
+                    (is_model || self.allocates_privately(callee)).then_some(number)
                 }
                 _ => None,
             },
@@ -94,6 +94,46 @@ impl Survey<'_> {
             }
             _ => None,
         }
+    }
+
+    /// Whether a function returns new memory whose address it neither stores nor passes on.
+    fn allocates_privately(&self, function: FunctionId) -> bool {
+        let (regions, types) = (&self.regions, &self.program.types);
+        let Some(outline) =
+            regions.outlines[function].as_ref().filter(|_| regions.allocates(function))
+        else {
+            return false;
+        };
+        let is_private = |callee| {
+            callee == function || regions.is_recursive(callee) || self.allocates_privately(callee)
+        };
+        let made: Vec<LocalId> = outline
+            .calls
+            .iter()
+            .flat_map(|(_, call)| {
+                aliases(
+                    outline,
+                    call.dest.filter(|dest| types.pointee(outline.body.locals[*dest].ty).is_some()),
+                )
+            })
+            .collect();
+        let is_made =
+            |operand: &Operand| matches!(operand, Operand::Local(local) if made.contains(local));
+        outline.instructions().all(|instruction| match instruction {
+            Instruction::Store { value, .. } => {
+                outline.type_of(*value).is_none_or(|ty| types.pointee(ty).is_none())
+            }
+            Instruction::Load { dest, place, .. } => {
+                let target = types.pointee(outline.body.locals[*dest].ty);
+                target.is_none_or(|ty| types[ty] != Type::Void)
+                    || matches!(place.root, Root::Local(_))
+            }
+            Instruction::Call(call) => match call.callee {
+                Operand::Function(callee) if regions.allocates(callee) => is_private(callee),
+                _ => !call.arguments.iter().any(is_made) || self.keeps_nothing(call),
+            },
+            _ => true,
+        })
     }
 
     /// Whether a call returns null or an object that it has just allocated.

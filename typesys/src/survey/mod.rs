@@ -135,7 +135,7 @@ impl<'p> Survey<'p> {
             }
         }
         let spots = self.regions.spots();
-        let handed = handed.into_iter().chain(self.regions.thread_results());
+        let handed = handed.into_iter().chain(self.regions.passed_between_threads());
         let named = spots.origins.iter().filter(|(id, origin)| match origin {
             Origin::Anywhere | Origin::Member(_) => true,
             Origin::Global(global) if !self.program.globals[*global].thread_local => true,

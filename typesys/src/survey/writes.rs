@@ -28,7 +28,7 @@ pub enum Class {
     Object(ObjectId),
     /// Every member of a type. Only writes have this.
     Whole(TypeId),
-    /// Every member of a lost object, which bytes written through an unknown pointer may hit.
+    /// Every member of an object that is lost or has no known type, which a write of bytes may hit.
     Lost,
 }
 
@@ -143,7 +143,7 @@ impl Survey<'_> {
                 for written in self.written_arguments(call, target) {
                     let region = self.regions.of_operand(instance, written.operand);
                     let region = self.written_region(region, written.spills);
-                    let classes = self.written_classes(region, &[], written.ty);
+                    let classes = self.written_classes(region, &[], written.whole_type());
                     let pointer = if let Operand::Local(local) = written.operand {
                         Some(local)
                     } else {
@@ -209,17 +209,20 @@ impl Survey<'_> {
                 classes.insert(if is_record(&field.ty) { Class::Whole(field.ty) } else { member });
             }
         }
+        let is_bytes = ty.is_none_or(|ty| types.size_of(ty) <= 1);
         for spot in self.regions.members(region).iter().map(|spot| spots.spots[*spot]) {
+            let origin = spots.origins[spot.object];
+            let is_untyped =
+                matches!(origin, Origin::Heap(..)) && !spots.objects[spot.object].typed;
+            if path.is_empty() && (is_untyped || is_bytes && origin == Origin::Anywhere) {
+                classes.insert(Class::Lost);
+            }
             match spot.member {
                 Some(member) => _ = classes.insert(Class::Member(member)),
-                None if spots.origins[spot.object] == Origin::Anywhere => {
-                    if path.is_empty()
-                        && ty.is_none_or(|ty| types[ty] == Type::Void || types.size_of(ty) <= 1)
-                    {
-                        classes.insert(Class::Lost);
-                    }
-                }
-                None if spots.origins[spot.object] == Origin::Library => {}
+                None if matches!(
+                    spots.origins[spot.object],
+                    Origin::Anywhere | Origin::Library
+                ) => {}
                 None => {
                     classes.insert(Class::Object(spot.object));
                     let whole = spots.objects[spot.object].ty.filter(|ty| {
@@ -304,8 +307,8 @@ impl Survey<'_> {
         let members = self.regions.members(region);
         let mut classes: SmallSet<Class> = members.iter().map(class).collect::<Option<_>>()?;
         let is_lost = |id: &SpotId| {
-            spots.objects[spots.spots[*id].object].escaped
-                || matches!(spots.origin(*id), Origin::Member(_))
+            let (spot, object) = (spots.spots[*id], &spots.objects[spots.spots[*id].object]);
+            object.escaped || spot.member.is_some() && !object.typed
         };
         if members.iter().any(is_lost) {
             classes.insert(Class::Lost);
