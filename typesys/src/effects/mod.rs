@@ -8,6 +8,7 @@ mod doubts;
 mod evaluate;
 pub mod events;
 pub mod facts;
+mod fork;
 mod handover;
 mod inheritance;
 mod interrupts;
