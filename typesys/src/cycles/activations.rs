@@ -178,8 +178,8 @@ impl Expansion<'_, '_> {
 
     fn concern(&self, work: &mut Work, callee: ContextIndex) -> ConcernId {
         *work.concerns.entry(Rc::as_ptr(&self.reach.wants[callee.index()])).or_insert_with(|| {
-            let held = self.graph.suspects.indices().filter(|held| self.matters(*held, callee));
-            work.found.ambients.concerns.intern(held.map(LockId::index).collect())
+            let held = self.graph.suspects_before(&self.reach.wants[callee.index()]);
+            work.found.ambients.concerns.intern(held)
         })
     }
 

@@ -72,6 +72,8 @@ pub struct LockGraph {
     pub edges: Rows,
     /// The edges that lie on a cycle, or that break the declared order.
     pub suspects: Rows,
+    /// The same edges by the lock that they want.
+    suspects_by_wanted: Rows,
     /// Locks whose every acquisition matters, whatever else is held.
     pub watched: FixedBitSet,
     /// The locks that an entry returns holding, and that no other entry releases.
@@ -95,6 +97,7 @@ impl LockGraph {
             ..Self::default()
         };
         graph.suspects = graph.edges.clone();
+        graph.suspects_by_wanted = locks.entries.iter().map(|_| FixedBitSet::new()).collect();
         for context in &reach.contexts {
             each_edge(effects, reach, *context, |held, wanted| {
                 graph.edges[held].union_with(wanted)
@@ -189,8 +192,16 @@ impl LockGraph {
                 || is_forbidden(held.into(), wanted.into())
             {
                 self.suspects[held].insert(wanted);
+                self.suspects_by_wanted[wanted].grow_and_insert(held);
             }
         }
+    }
+
+    /// The locks from which a suspect edge leads to one of `wanted`.
+    pub fn suspects_before(&self, wanted: &FixedBitSet) -> FixedBitSet {
+        let mut held = FixedBitSet::new();
+        wanted.ones().for_each(|lock| held.union_with(&self.suspects_by_wanted[lock]));
+        held
     }
 
     fn find_watched(&mut self, effects: &Effects, reach: &Reach) {
