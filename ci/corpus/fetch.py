@@ -29,6 +29,7 @@ TOOLS = [
     "meson",
     "ninja-build",
     "pkg-config",
+    "time",
 ]
 
 

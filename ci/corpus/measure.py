@@ -40,10 +40,16 @@ def measure(
         f"--data={BYTES_AT_MOST}",
         "--core=0",
     ]
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+    with (
+        tempfile.TemporaryFile() as output,
+        tempfile.TemporaryFile() as errors,
+        tempfile.NamedTemporaryFile() as peak,
+    ):
+        # A child of this process would start with this process's own peak.
+        timer = ["time", "--quiet", "--format=%M", f"--output={peak.name}"]
         start = time.monotonic()
         child = subprocess.Popen(
-            [*limits, *command], cwd=cwd, stdout=output, stderr=errors
+            [*timer, *limits, *command], cwd=cwd, stdout=output, stderr=errors
         )
         _, status, usage = os.wait4(child.pid, 0)
         wall = time.monotonic() - start
@@ -55,9 +61,8 @@ def measure(
                 f"{Path(command[0]).name} ended with {child.returncode}: {message}"
             )
         output.seek(0)
-        return Run(
-            usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024, output.read()
-        )
+        cpu = usage.ru_utime + usage.ru_stime
+        return Run(cpu, wall, int(peak.read()) / 1024, output.read())
 
 
 @dataclass(frozen=True)
