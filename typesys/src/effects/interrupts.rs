@@ -13,6 +13,7 @@ use crate::regions::{CallId, InstanceId, Role};
 use crate::survey::footprints::{Deed, Footprints};
 use crate::survey::{Runner, Survey};
 use lock2race_ir::{Constant, Instruction, Operand, Projection, Root, Type};
+use rustc_hash::FxHashMap;
 
 const SIG_BLOCK: i64 = 0;
 const SIG_UNBLOCK: i64 = 1;
@@ -46,6 +47,7 @@ fn bit(signal: Option<i64>) -> Option<u64> {
 impl Interrupts {
     pub fn new(survey: &mut Survey, locks: &mut Locks, footprints: &Footprints) -> Self {
         let mut handlers: Vec<Handler> = Vec::new();
+        let mut masks = FxHashMap::default();
         for edge in survey.handed_over(Role::Signal).collect::<Vec<_>>() {
             let signal = survey
                 .regions
@@ -58,8 +60,10 @@ impl Interrupts {
                 && signal.is_none_or(|signal| !FAULTS.contains(&signal) || is_sent(survey, signal))
             {
                 let signals = bit(signal).unwrap_or(u64::MAX);
-                let blocks = bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
-                    | action_mask(survey, edge.call);
+                let blocks = *masks.entry(edge.call).or_insert_with(|| {
+                    bit(signal).filter(|_| !may_nest(survey, edge.call)).unwrap_or(0)
+                        | action_mask(survey, edge.call)
+                });
                 match handlers
                     .iter_mut()
                     .find(|known| (known.instance, known.blocks) == (edge.callee, blocks))
