@@ -40,7 +40,7 @@ pub fn run(mut args: Args) -> Result<Exit> {
     }
     let runner = args.external.prepare(&mut args.input)?;
     let mut input = args.input.load()?;
-    input.options.only_listed_stacks = true;
+    input.options.only_for_report = runner.is_none();
     if let Some(what) = args.dump {
         return print_dump(input, what);
     }

@@ -43,6 +43,7 @@ pub fn find(effects: &Effects) -> Conflicts {
         graph: &graph,
         signals: &mut Default::default(),
         is_relevant,
+        keeps_calls: false,
     }
     .run();
     let mut situations = Situations::new(effects, &activations.threads);

@@ -12,8 +12,9 @@ pub struct Options {
     pub declared_order: Vec<Vec<String>>,
     /// Fill [`crate::Analysis::effects`].
     pub record_effects: bool,
-    /// Leave the thread and the stacks of a point empty unless a cycle lists it, which is faster.
-    pub only_listed_stacks: bool,
+    /// Leave out what only a rewriter needs, which is faster: the calls of activations, and the
+    /// thread and stacks of a point that no cycle lists.
+    pub only_for_report: bool,
     /// Asked whether an SMT-LIB script is unsatisfiable, for what cheap reasoning leaves.
     pub solver: Option<std::sync::Arc<dyn Solver>>,
     /// Told the name of each stage of the analysis as it begins.

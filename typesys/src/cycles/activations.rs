@@ -1,21 +1,18 @@
 //! Instantiates summaries from each thread's start, with what their callers hold.
 
-use super::ambient::{
-    Ambient, AmbientId, Ambients, ConcernId, Held, Passage, PassageId, are_contradictory,
-};
+use super::agenda::Agenda;
+use super::ambient::{Ambient, AmbientId, Ambients, Held, are_contradictory};
 use super::graph::{LockGraph, Reach};
 use super::signals::Signals;
 use super::threads::{FIRST, OUTSIDE, ThreadId, Threads};
+use super::ways::{FanId, Way, Ways};
 use crate::effects::events::{Action, Event, Guess};
 use crate::effects::{ContextIndex, Effects};
 use crate::models::Mode;
 use crate::survey::footprints::Deed;
 use crate::{ActivationId, Counter, LockId};
-use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
-use std::rc::Rc;
 
 /// How many activations a summary gets in one thread before they are joined: where every call is
 /// worth telling apart, and elsewhere.
@@ -67,28 +64,17 @@ pub struct Expansion<'a, 'p> {
     pub signals: &'a mut Signals,
     /// The summaries that are worth entering even with no suspect lock held.
     pub is_relevant: Vec<bool>,
-}
-
-/// Where an event leads.
-#[derive(Clone, Copy)]
-enum Way {
-    /// A call, or the handler of these signals.
-    Into {
-        callee: ContextIndex,
-        passage: PassageId,
-        signals: Option<u64>,
-    },
-    StartOrEnd,
+    /// Whether to fill [`Activation::callees`].
+    pub keeps_calls: bool,
 }
 
 struct Work {
     found: Activations,
     /// By summary, for each thread that runs it.
     families: Vec<Vec<(ThreadId, Family)>>,
-    queue: VecDeque<ActivationId>,
-    ways: FxHashMap<ContextIndex, Rc<[(u32, Way)]>>,
-    /// By the set of wanted locks, which most summaries share with others.
-    concerns: FxHashMap<*const FixedBitSet, ConcernId>,
+    agenda: Agenda,
+    ways: Ways,
+    entered: FxHashMap<(FanId, ThreadId, AmbientId), Box<[Option<ActivationId>]>>,
 }
 
 impl Expansion<'_, '_> {
@@ -98,9 +84,9 @@ impl Expansion<'_, '_> {
         let mut work = Work {
             found,
             families: self.effects.summaries.iter().map(|_| Vec::new()).collect(),
-            queue: VecDeque::new(),
-            ways: FxHashMap::default(),
-            concerns: FxHashMap::default(),
+            agenda: Agenda::default(),
+            ways: Ways::default(),
+            entered: FxHashMap::default(),
         };
         for context in &self.effects.first {
             let handles = self
@@ -119,7 +105,7 @@ impl Expansion<'_, '_> {
         for entry in &self.effects.entries {
             self.enter_from_outside(&mut work, *entry, OUTSIDE, self.held_by_clients(*entry));
         }
-        while let Some(id) = work.queue.pop_front() {
+        while let Some(id) = work.agenda.pop() {
             work.found.all[id].is_queued = false;
             self.expand(&mut work, id);
         }
@@ -164,106 +150,74 @@ impl Expansion<'_, '_> {
     }
 
     /// Whether each call of a summary is worth telling apart.
-    fn is_near(&self, context: ContextIndex) -> bool {
+    pub(super) fn is_near(&self, context: ContextIndex) -> bool {
         let effects = self.effects;
         effects.survey.regions.is_small
             || effects.footprints.distance(effects.keys[context].instance) <= 1
                 && effects.summaries[context].events.len() <= 8
     }
 
-    fn is_wide(&self, context: ContextIndex) -> bool {
+    pub(super) fn is_wide(&self, context: ContextIndex) -> bool {
         !self.is_near(context)
             && self.effects.footprints.is_tangled(self.effects.keys[context].instance)
-    }
-
-    fn concern(&self, work: &mut Work, callee: ContextIndex) -> ConcernId {
-        *work.concerns.entry(Rc::as_ptr(&self.reach.wants[callee.index()])).or_insert_with(|| {
-            let held = self.graph.suspects_before(&self.reach.wants[callee.index()]);
-            work.found.ambients.concerns.intern(held)
-        })
-    }
-
-    fn passage(
-        &mut self,
-        work: &mut Work,
-        context: ContextIndex,
-        event: &Event,
-    ) -> Option<PassageId> {
-        let effects = self.effects;
-        let (callee, guess, mask) = match event.action {
-            Action::Call { context: callee, guess, blocked, .. } => {
-                let unblocks = effects.footprints.does(effects.keys[callee].instance, Deed::Shield);
-                let is_wide = self.is_wide(callee);
-                (
-                    callee,
-                    guess.or(is_wide.then_some(Guess::WideRecursion)),
-                    Some((blocked, unblocks)),
-                )
-            }
-            Action::Interrupt { context: handler, .. } => (handler, None, None),
-            _ => return None,
-        };
-        let (signals, concern) =
-            (self.signals.after(effects, context, event.site), self.concern(work, callee));
-        let left_held =
-            if guess == Some(Guess::ForeignCallback) { &self.graph.left_held[..] } else { &[] };
-        Some(work.found.ambients.passages.intern(Passage {
-            hooked: left_held.iter().filter(|held| held.2 == callee).map(|held| held.0).collect(),
-            moment: event.moment,
-            signals,
-            concern,
-            guess,
-            mask,
-        }))
-    }
-
-    fn ways(&mut self, work: &mut Work, context: ContextIndex) -> Rc<[(u32, Way)]> {
-        if let Some(known) = work.ways.get(&context) {
-            return known.clone();
-        }
-        let ways =
-            (0..).zip(&self.effects.summaries[context].events).filter_map(|(index, event)| {
-                let signals = match event.action {
-                    Action::Spawn { .. } | Action::End => return Some((index, Way::StartOrEnd)),
-                    Action::Interrupt { signals, .. } => Some(signals),
-                    _ => None,
-                };
-                let (callee, passage) = (event.callee()?, self.passage(work, context, event)?);
-                Some((index, Way::Into { callee, passage, signals }))
-            });
-        let ways = ways.collect();
-        work.ways.entry(context).or_insert(ways).clone()
     }
 
     fn expand(&mut self, work: &mut Work, id: ActivationId) {
         let effects = self.effects;
         let Activation { context, thread, ambient, .. } = work.found.all[id];
-        let (ways, blocked) = (self.ways(work, context), work.found.ambient(id).blocked);
+        let ways = self.ways(&mut work.ways, &mut work.found.ambients, context);
+        let blocked = work.found.ambient(id).blocked;
         let mut callees = std::mem::take(&mut work.found.all[id].callees);
-        let mut latest = None;
-        for &(index, way) in ways.iter() {
-            let callee = match way {
-                Way::Into { signals: Some(signals), .. } if signals & !blocked == 0 => None,
-                Way::Into { callee, passage, .. } => {
-                    let known = latest.filter(|(known, _)| *known == passage);
-                    let (_, inner) = *latest.insert(known.unwrap_or_else(|| {
-                        (passage, work.found.ambients.pass(effects, ambient, passage))
-                    }));
-                    inner.and_then(|inner| {
-                        self.enter(work, callee, thread, inner, Some((id, index)))
-                    })
+        for way in ways.iter() {
+            match *way {
+                Way::Into { signals: Some(signals), .. } if signals & !blocked == 0 => {}
+                Way::Into { event, callee, passage, .. } => {
+                    let inner = work.found.ambients.pass(effects, ambient, passage);
+                    let entered = inner.and_then(|inner| {
+                        self.enter(work, callee, thread, inner, Some((id, event)))
+                    });
+                    callees.extend(entered.map(|callee| (event, callee)));
                 }
-                Way::StartOrEnd => {
-                    let event = &effects.summaries[context].events[index as usize];
-                    self.start_or_end(work, thread, ambient, event)
+                Way::Fan { ref events, fan, passage } => {
+                    if let Some(inner) = work.found.ambients.pass(effects, ambient, passage) {
+                        let entered = self.enter_fan(work, (fan, thread, inner), id, events);
+                        let calls = events.iter().zip(entered);
+                        callees.extend(calls.filter_map(|(event, to)| Some((*event, (*to)?))));
+                    }
                 }
-            };
-            callees.extend(callee.map(|callee| (index, callee)));
+                Way::StartOrEnd { event } => {
+                    let found = &effects.summaries[context].events[event as usize];
+                    let started = self.start_or_end(work, thread, ambient, found);
+                    callees.extend(started.map(|callee| (event, callee)));
+                }
+            }
         }
-        // Two sorted runs, which the stable sort merges in one pass.
-        callees.sort();
-        callees.dedup();
-        work.found.all[id].callees = callees;
+        if self.keeps_calls {
+            // Long sorted runs, which the stable sort merges.
+            callees.sort();
+            callees.dedup();
+            work.found.all[id].callees = callees;
+        }
+    }
+
+    /// Enters the callees of a fan, unless another call has. Gives them only if calls are kept.
+    fn enter_fan<'w>(
+        &self,
+        work: &'w mut Work,
+        key: (FanId, ThreadId, AmbientId),
+        caller: ActivationId,
+        events: &[u32],
+    ) -> &'w [Option<ActivationId>] {
+        if !work.entered.contains_key(&key) {
+            let (fan, thread, ambient) = key;
+            let entered = events.iter().enumerate().map(|(position, event)| {
+                let callee = work.ways.fans[fan][position];
+                self.enter(work, callee, thread, ambient, Some((caller, *event)))
+            });
+            let entered = entered.filter(|_| self.keeps_calls).collect();
+            work.entered.insert(key, entered);
+        }
+        &work.entered[&key]
     }
 
     fn start_or_end(
@@ -356,7 +310,7 @@ impl Expansion<'_, '_> {
             return Some(*known);
         }
         let is_full = family.members.len() >= limit * if is_near { 2 } else { 1 };
-        let id = match family.rest.filter(|_| is_full) {
+        match family.rest.filter(|_| is_full) {
             Some(rest) => {
                 let joined = &mut all[rest];
                 let (old, new) = (joined.ambient, ambients.join(joined.ambient, ambient));
@@ -367,7 +321,11 @@ impl Expansion<'_, '_> {
                 let added = ambients.all[new].holds.without(&ambients.all[old].holds);
                 joined.sources.extend(added.filter_map(|held| Some((held, caller?))));
                 joined.ambient = new;
-                rest
+                if !std::mem::replace(&mut joined.is_queued, true) {
+                    let component = self.reach.components.of_node[context.index()];
+                    work.agenda.add_grown(rest, component, caller.map(|call| call.0));
+                }
+                Some(rest)
             }
             None => {
                 let (sources, callees) = Default::default();
@@ -379,19 +337,16 @@ impl Expansion<'_, '_> {
                     sources,
                     callees,
                     is_root: false,
-                    is_queued: false,
+                    is_queued: true,
                 });
                 if is_full {
                     family.rest = Some(id)
                 } else {
                     family.members.push(id)
                 }
-                id
+                work.agenda.add_new(id);
+                Some(id)
             }
-        };
-        if !std::mem::replace(&mut all[id].is_queued, true) {
-            work.queue.push_back(id);
         }
-        Some(id)
     }
 }

@@ -36,7 +36,7 @@ impl<'a, 'p> Export<'a, 'p> {
             let cycle = export.cycle(cycle, analysis);
             analysis.cycles.push(cycle);
         }
-        if !options.only_listed_stacks {
+        if !options.only_for_report {
             export.sources.indices().for_each(|id| export.add_stacks(id, analysis));
         }
         export.activations(analysis);

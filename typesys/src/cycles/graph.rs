@@ -200,7 +200,8 @@ impl LockGraph {
     /// The locks from which a suspect edge leads to one of `wanted`.
     pub fn suspects_before(&self, wanted: &FixedBitSet) -> FixedBitSet {
         let mut held = FixedBitSet::new();
-        wanted.ones().for_each(|lock| held.union_with(&self.suspects_by_wanted[lock]));
+        let rows = wanted.ones().filter_map(|lock| self.suspects_by_wanted.get(lock));
+        rows.for_each(|row| held.union_with(row));
         held
     }
 

@@ -1,6 +1,7 @@
 //! From summaries to abstract cycles: a cheap lock graph first, then only its cycles in detail.
 
 pub mod activations;
+mod agenda;
 pub mod ambient;
 mod export;
 mod faults;
@@ -11,6 +12,7 @@ pub mod situations;
 pub mod stacks;
 mod steps;
 mod threads;
+mod ways;
 mod witness;
 
 use crate::effects::Effects;
@@ -56,6 +58,7 @@ pub fn find(effects: &Effects, reach: &Reach, options: &Options, analysis: &mut 
         graph: &graph,
         signals: &mut signals,
         is_relevant,
+        keeps_calls: !options.only_for_report,
     }
     .run();
     let mut situations = situations::Situations::new(effects, &activations.threads);

@@ -85,13 +85,15 @@ impl Signals {
         context: ContextIndex,
         mut visit: impl FnMut(LockId, &FixedBitSet),
     ) {
-        for event in &effects.summaries[context].events {
-            let conditions = self.after(effects, context, event.site);
-            if let Some(wanted) =
-                conditions.first().and_then(|_| wanted_at(effects, reach, &event.action))
-            {
-                conditions.into_iter().for_each(|(condition, ..)| visit(condition, &wanted));
+        for at_site in effects.summaries[context].events.chunk_by(|a, b| a.site == b.site) {
+            let conditions = self.after(effects, context, at_site[0].site);
+            if conditions.is_empty() {
+                continue;
             }
+            let mut wanted = FixedBitSet::new();
+            let sets = at_site.iter().filter_map(|event| wanted_at(effects, reach, &event.action));
+            sets.for_each(|set| wanted.union_with(&set));
+            conditions.into_iter().for_each(|(condition, ..)| visit(condition, &wanted));
         }
     }
 }
