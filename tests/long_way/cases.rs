@@ -1,6 +1,6 @@
 //! The labelled cases.
 
-use crate::common::{Case, Project, items};
+use crate::common::{Case, Project, items, repository};
 use rayon::prelude::*;
 
 fn assert_right(cases: Vec<Case>, options: &[&str]) {
@@ -49,5 +49,17 @@ fn each_kind_of_finding_is_a_race() {
         let report = project.long_way(&[]);
         assert!(items(&report["findings"]).iter().any(|found| found["kind"] == kind), "{report:#}");
         assert_eq!(report["findings"], project.check(&["in.c"])["findings"]);
+    }
+}
+
+#[test]
+fn markers_reach_the_functions_of_a_table_in_a_large_program() {
+    let twin = repository("tests/twins/large/table_called_from_many_places.c");
+    let text = std::fs::read_to_string(twin).unwrap();
+    let text = text.replace("../twin.h", repository("tests/twins/twin.h").to_str().unwrap());
+    for (first_line, verdict) in [("", "free"), ("#define MISS", "deadlock")] {
+        let project = Project::new();
+        project.write("in.c", format!("{first_line}\n{text}"));
+        assert_eq!(project.long_way(&[])["verdict"], verdict);
     }
 }

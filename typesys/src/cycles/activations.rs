@@ -68,13 +68,16 @@ pub struct Expansion<'a, 'p> {
     pub keeps_calls: bool,
 }
 
+/// All that decides which activations the callees of a fan get.
+type FanEntry = (FanId, ThreadId, AmbientId);
+
 struct Work {
     found: Activations,
     /// By summary, for each thread that runs it.
     families: Vec<Vec<(ThreadId, Family)>>,
     agenda: Agenda,
     ways: Ways,
-    entered: FxHashMap<(FanId, ThreadId, AmbientId), Box<[Option<ActivationId>]>>,
+    entered: FxHashMap<FanEntry, Box<[Option<ActivationId>]>>,
 }
 
 impl Expansion<'_, '_> {
@@ -204,7 +207,7 @@ impl Expansion<'_, '_> {
     fn enter_fan<'w>(
         &self,
         work: &'w mut Work,
-        key: (FanId, ThreadId, AmbientId),
+        key: FanEntry,
         caller: ActivationId,
         events: &[u32],
     ) -> &'w [Option<ActivationId>] {
