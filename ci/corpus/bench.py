@@ -1,10 +1,12 @@
 """The benchmark. Each figure is a ratio of two measurements that are taken side by side."""
 
-import operator
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 
 from .measure import Run, Tool, measure
@@ -19,7 +21,7 @@ from .project import (
 )
 from .table import Table
 
-FILES_FOR_A_SECOND_RUN = 50
+FILES_OF_A_LARGE_PROJECT = 50
 ROUNDS = 5
 SECONDS = 20
 
@@ -33,6 +35,7 @@ def bench_projects(tool: Tool, folder: Path, names: list[str]) -> bool:
         "Cold, s",
         "Cold / `gcc`",
         "Edited / cold",
+        "One core / two",
         "MB",
     )
 
@@ -41,23 +44,22 @@ def bench_projects(tool: Tool, folder: Path, names: list[str]) -> bool:
         entries = read_database(root / DATABASE)
         own = Tool(tool.binary, tool.cache / name)
 
-        def cold_run() -> Run:
+        def cold_run(cores: int) -> Run:
             shutil.rmtree(own.cache, ignore_errors=True)
-            return own.check("-p", root)
+            return replace(own, cores=cores).check("-p", root)
 
-        baseline, cold = fastest(lambda: syntax_check(entries), cold_run)
-        compiler = baseline.cpu
-        edited = (
-            ""
-            if len(entries) < FILES_FOR_A_SECOND_RUN
-            else after_edit(own, root) / cold.cpu
-        )
-        ratios = [cold.cpu / compiler, edited]
+        compiler, cold = fastest(lambda: syntax_check(entries), lambda: cold_run(2))
+        ratios: list[object] = ["", ""]
+        if len(entries) >= FILES_OF_A_LARGE_PROJECT:
+            edited = after_edit(own, root)
+            (alone,) = fastest(lambda: cold_run(1))
+            ratios = [edited / cold.cpu, alone.wall / cold.wall]
         return [
             len(entries),
             count_lines(root),
-            compiler,
+            compiler.cpu,
             cold.cpu,
+            cold.cpu / compiler.cpu,
             *ratios,
             round(cold.megabytes),
         ]
@@ -85,9 +87,6 @@ def bench_shapes(tool: Tool, folder: Path) -> bool:
                 tool, folder / "sqlite", scratch
             ),
             "A generated program ten times the size": lambda: tenfold(tool, scratch),
-            "Redis on one core against two, wall time": lambda: cores(
-                tool, folder / "redis"
-            ),
         }
         ratios = Table("Work", "Time ratio", "Memory ratio").fill(
             works, lambda it: works[it]()
@@ -102,13 +101,12 @@ def bench_shapes(tool: Tool, folder: Path) -> bool:
         )
 
 
-def fastest(first: Callable[[], Run], second: Callable[[], Run]) -> tuple[Run, Run]:
+def fastest(*works: Callable[[], Run]) -> list[Run]:
     """The fastest run of each, taken in turns. Short runs vary most, so they are repeated."""
-    rounds = [(first(), second())]
-    while len(rounds) < ROUNDS and sum(a.cpu + b.cpu for a, b in rounds) < SECONDS:
-        rounds.append((first(), second()))
-    cpu = operator.attrgetter("cpu")
-    return min((a for a, _ in rounds), key=cpu), min((b for _, b in rounds), key=cpu)
+    rounds: list[list[Run]] = []
+    while len(rounds) < ROUNDS and sum(run.cpu for run in chain(*rounds)) < SECONDS:
+        rounds.append([work() for work in works])
+    return [min(runs, key=attrgetter("cpu")) for runs in zip(*rounds, strict=True)]
 
 
 def syntax_check(entries: list[Entry]) -> Run:
@@ -158,14 +156,6 @@ def tenfold(tool: Tool, scratch: Path) -> list[object]:
         lambda: tool.check("--no-cache", scratch / "small.c"),
     )
     return compare(large, small)
-
-
-def cores(tool: Tool, root: Path) -> list[object]:
-    one, two = fastest(
-        lambda: tool.check("--no-cache", "--jobs", "1", "-p", root),
-        lambda: tool.check("--no-cache", "--jobs", "2", "-p", root),
-    )
-    return [one.wall / two.wall, one.megabytes / two.megabytes]
 
 
 def hard_input(tool: Tool, file: Path) -> list[object]:

@@ -67,14 +67,17 @@ def measure(
 
 @dataclass(frozen=True)
 class Tool:
-    """The lock2race under test, with the cache that it is to use."""
+    """The lock2race under test, with the cache and the number of cores that it is to use."""
 
     binary: Path
     cache: Path
+    cores: int = 2
 
     def run(self, *arguments: str | Path) -> Run:
         setting = f"LOCK2RACE_CACHE_DIR={self.cache}"
-        return measure(["env", setting, self.binary, *arguments], worst_code=3)
+        cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[: self.cores]))
+        launcher = ["taskset", "--cpu-list", cores, "env", setting]
+        return measure([*launcher, self.binary, *arguments], worst_code=3)
 
     def check(self, *arguments: str | Path) -> Run:
         return self.run("check", "--format", "json", *arguments)
