@@ -44,6 +44,7 @@ pub fn find(effects: &Effects) -> Conflicts {
         signals: &mut Default::default(),
         is_relevant,
         keeps_calls: false,
+        is_spent: false,
     }
     .run();
     let mut situations = Situations::new(effects, &activations.threads);

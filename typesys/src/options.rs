@@ -19,6 +19,21 @@ pub struct Options {
     pub solver: Option<std::sync::Arc<dyn Solver>>,
     /// Told the name of each stage of the analysis as it begins.
     pub on_stage: Option<fn(&'static str)>,
+    #[doc(hidden)]
+    pub as_if: Scale,
+}
+
+/// Lets tests take a small program through the shortcuts of a larger one.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scale {
+    #[default]
+    Actual,
+    Large,
+    /// So much of the program takes locks that only the code nearest to them is looked at closely.
+    Huge,
+    /// Huge, and with the budgets for telling paths and calls apart spent from the start.
+    Spent,
 }
 
 impl Options {

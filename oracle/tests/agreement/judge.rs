@@ -2,9 +2,11 @@
 
 use lock2race_frontend::{Database, LoadOptions, Overrides, Project};
 use lock2race_oracle::{Outcome, Program, shrink};
-use lock2race_typesys::{Options, analyse};
+use lock2race_typesys::{Options, Scale, analyse};
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+const LARGER: [Scale; 3] = [Scale::Large, Scale::Huge, Scale::Spent];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Judgement {
@@ -13,7 +15,7 @@ pub enum Judgement {
     /// The program can hang, but only in a way that is outside the proof. Either verdict is right.
     Outside,
     Missed,
-    MissedWhenLarge,
+    MissedAsIf(Scale),
     FalseAlarm,
     Unknown,
     Panic,
@@ -34,11 +36,15 @@ impl Judgement {
         match verdict(&program.preprocessed(), ".i") {
             Verdict::Panic => Self::Panic,
             Verdict::Unknown(_) => Self::Unknown,
-            Verdict::Deadlock(_) if deadlocks => match verdict(&enlarged(program), ".i") {
-                Verdict::Deadlock(_) => Self::Found,
-                Verdict::Panic => Self::Panic,
-                _ => Self::MissedWhenLarge,
-            },
+            Verdict::Deadlock(_) if deadlocks => {
+                let text = program.preprocessed();
+                let fault = |scale| match verdict_as_if(&text, ".i", scale) {
+                    Verdict::Deadlock(_) => None,
+                    Verdict::Panic => Some(Self::Panic),
+                    _ => Some(Self::MissedAsIf(scale)),
+                };
+                LARGER.into_iter().find_map(fault).unwrap_or(Self::Found)
+            }
             Verdict::Free if deadlocks => Self::Missed,
             _ if truth.can_hang => Self::Outside,
             Verdict::Deadlock(_) => Self::FalseAlarm,
@@ -63,24 +69,19 @@ impl Judgement {
     }
 }
 
-/// With enough idle code that the analysis takes the shortcuts of a large program.
-fn enlarged(program: &Program) -> String {
-    format!(
-        "{}\nvoid ballast(int *at) {{ {} }}\n",
-        program.preprocessed(),
-        "*at = 0;".repeat(5_000)
-    )
-}
-
 /// What `check` says of a file with this text and suffix.
 pub fn verdict(text: &str, suffix: &str) -> Verdict {
+    verdict_as_if(text, suffix, Scale::Actual)
+}
+
+pub fn verdict_as_if(text: &str, suffix: &str, as_if: Scale) -> Verdict {
     let mut file = tempfile::Builder::new().suffix(suffix).tempfile().expect("a temporary file");
     file.write_all(text.as_bytes()).expect("room for a small file");
     let check = || {
         let database = Database::from_files(&[file.path().into()], &Overrides::default())?;
         let project = Project::load(&database, &LoadOptions::default())?;
         let program = project.programs().next().expect("one program")?.program;
-        let analysis = analyse(&program, &Options::default());
+        let analysis = analyse(&program, &Options { as_if, ..Options::default() });
         let findings: Vec<String> = (analysis.cycles.iter())
             .filter(|cycle| cycle.refuted.is_none())
             .map(|cycle| {

@@ -1,6 +1,7 @@
 //! The analysis against the oracle, and the oracle against real runs.
 
 mod judge;
+mod near_misses;
 mod real_runs;
 
 use judge::{Judgement, Verdict, verdict};

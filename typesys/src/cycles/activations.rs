@@ -66,6 +66,8 @@ pub struct Expansion<'a, 'p> {
     pub is_relevant: Vec<bool>,
     /// Whether to fill [`Activation::callees`].
     pub keeps_calls: bool,
+    /// Whether to join activations from the start.
+    pub is_spent: bool,
 }
 
 /// All that decides which activations the callees of a fan get.
@@ -296,7 +298,7 @@ impl Expansion<'_, '_> {
             return Some(id);
         }
         let is_near = self.is_near(context);
-        let limit = if self.is_wide(context) || all.len() > IN_ALL {
+        let limit = if self.is_wide(context) || all.len() > IN_ALL || self.is_spent {
             0
         } else {
             PER_SUMMARY[usize::from(!is_near)]

@@ -59,6 +59,7 @@ pub fn find(effects: &Effects, reach: &Reach, options: &Options, analysis: &mut 
         signals: &mut signals,
         is_relevant,
         keeps_calls: !options.only_for_report,
+        is_spent: options.as_if == crate::Scale::Spent,
     }
     .run();
     let mut situations = situations::Situations::new(effects, &activations.threads);

@@ -213,7 +213,7 @@ impl Collector<'_, '_, '_> {
         let (lock, kinds) = (locks.members(want.locks)[0], locks.kinds(want.locks));
         locks.is_always_same(want.locks)
             && (ambient.gates.has((lock, Mode::Exclusive))
-                && (want.reentrant || !kinds.has(Kinds::NORMAL))
+                && (want.reentrant || !kinds.has(Kinds::NORMAL | Kinds::ERROR_CHECKING))
                 || ambient.gates.has((lock, Mode::Shared))
                     && want.mode == Mode::Shared
                     && !kinds.has(Kinds::PREFERS_WRITERS)
@@ -291,10 +291,10 @@ impl Collector<'_, '_, '_> {
                         guess.or(other_instance).or(tie),
                     ));
                 }
-                if !matches!(kinship, Kinship::Distinct(_))
-                    && locks.overlap(held, wanted)
-                    && self.blocks_its_holder(holds, wants, want)
-                {
+                if matches!(kinship, Kinship::Distinct(_)) || !locks.overlap(held, wanted) {
+                    continue;
+                }
+                if self.blocks_its_holder(holds, wants, want) {
                     let may_differ = (kinship != Kinship::Same).then_some(Guess::MayBeSame);
                     let may_reenter = locks[wanted]
                         .kinds
@@ -305,10 +305,21 @@ impl Collector<'_, '_, '_> {
                         source,
                         guess.or(may_differ).or(may_reenter),
                     ));
+                } else if matches!(source, Source::Callers(_)) && self.may_be_refused(wanted, want)
+                {
+                    // The summary knew of no such hold, and so has no path on which the call fails.
+                    let guess = guess.or(Some(Guess::UnseenRefusal));
+                    found.push((StepKey::Again { holds, wants }, source, guess));
                 }
             }
         }
         found
+    }
+
+    fn may_be_refused(&self, wanted: LockId, want: &Want) -> bool {
+        want.operation == Operation::Lock
+            && !want.reentrant
+            && self.effects.locks[wanted].kinds.has(Kinds::ERROR_CHECKING)
     }
 
     fn blocks_its_holder(&self, holds: Use, wants: Use, want: &Want) -> bool {

@@ -150,7 +150,8 @@ impl Run<'_, '_> {
                     !goes
                 });
             }
-            if is_muddled {
+            // With no finding to stand for them, the releases may well be of a caller's lock.
+            if is_muddled && !abandoned.is_empty() {
                 self.strays.retain(|stray| !table.sets_overlap(stray, set));
                 self.effects.prefers_own_locks = true;
             }

@@ -32,6 +32,7 @@ pub enum Guess {
     ForeignCallback,
     MayBeSame,
     LockKind,
+    UnseenRefusal,
     LostCondition,
     UncertainHandle,
     LongWait,
@@ -63,6 +64,9 @@ impl Guess {
             }
             Self::MayBeSame => "the two locks may be the same one",
             Self::LockKind => "the mutex is recursive on some paths, and may not be on this one",
+            Self::UnseenRefusal => {
+                "an error-checking mutex refuses its holder, so far from where it was taken that what follows is not known"
+            }
             Self::LostCondition => {
                 "the lock is taken and released under conditions that are not known to agree"
             }

@@ -34,7 +34,7 @@ use crate::regions::{CallId, InstanceId, RegionId, Role};
 use crate::small_set::SmallSet;
 use crate::survey::Survey;
 use crate::survey::footprints::Footprints;
-use crate::{LockId, Options};
+use crate::{LockId, Options, Scale};
 use events::{Event, Moment, MomentId, Trace, TraceId};
 use index_vec::{IndexVec, define_index_type};
 use lock2race_ir::{FunctionId, Unanalysed};
@@ -122,8 +122,8 @@ pub struct Effects<'p> {
     pub unanalysed: BTreeSet<Unanalysed>,
     pub solver: smt::Oracle,
     goal: Goal,
-    /// The instructions of the instances that have an effect.
-    synchronising_size: u64,
+    /// How many calls away from a primitive an instance is still near it.
+    nearness: u8,
     may_lend: bool,
     is_loan_broken: bool,
     takes_notes: bool,
@@ -160,10 +160,20 @@ impl<'p> Effects<'p> {
         let size: u64 =
             regions.instances.indices().map(|id| u64::from(regions.outline(id).size)).sum();
         let with_effect = regions.instances.indices().filter(|id| footprints.has_effect(*id));
-        let synchronising_size = with_effect.map(|id| u64::from(regions.outline(id).size)).sum();
-        let is_small = regions.is_small;
+        let synchronising_size: u64 =
+            with_effect.map(|id| u64::from(regions.outline(id).size)).sum();
+        let generous_steps = match options.as_if {
+            Scale::Spent => 0,
+            _ if regions.is_small => 60_000 + 2 * synchronising_size,
+            _ => 150_000 + 2 * synchronising_size,
+        };
         let mut effects = Self {
-            synchronising_size,
+            nearness: match synchronising_size {
+                _ if options.as_if >= Scale::Huge => 1,
+                ..=40_000 => u8::MAX,
+                40_001..=150_000 => 2,
+                _ => 1,
+            },
             liveness: regions.outlines.iter().map(|_| None).collect(),
             tracked: regions.outlines.iter().map(|_| regions.is_small).collect(),
             usage: regions.instances.iter().map(|_| (0, 0)).collect(),
@@ -190,7 +200,7 @@ impl<'p> Effects<'p> {
             open_cycles: 0,
             finished: 0,
             steps: 0,
-            generous_steps: if is_small { 60_000 } else { 150_000 } + 2 * synchronising_size,
+            generous_steps,
             most_steps: 10_000_000 + 100 * size,
             prefers_own_locks: false,
             abandoned: SmallSet::default(),
@@ -326,12 +336,7 @@ impl<'p> Effects<'p> {
 
     /// Whether an instance is near enough to a primitive to be looked at closely from the start.
     pub fn is_near(&self, instance: InstanceId) -> bool {
-        let reach = match self.synchronising_size {
-            ..=40_000 => u8::MAX,
-            40_001..=150_000 => 2,
-            _ => 1,
-        };
-        self.footprints.distance(instance) <= reach && !self.footprints.is_tangled(instance)
+        self.footprints.distance(instance) <= self.nearness && !self.footprints.is_tangled(instance)
     }
 
     fn liveness(&mut self, instance: InstanceId) -> Rc<Liveness> {

@@ -216,7 +216,7 @@ impl<'p> Regions<'p> {
         options: &Options,
     ) -> Self {
         let size: u64 = outlines.iter().flatten().map(|outline| u64::from(outline.size)).sum();
-        let is_small = size <= SMALL_PROGRAM;
+        let is_small = size <= SMALL_PROGRAM && options.as_if == crate::Scale::Actual;
         let limit = match size {
             _ if is_small => 96,
             ..=100_000 => 16,
