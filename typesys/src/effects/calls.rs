@@ -371,7 +371,9 @@ impl Run<'_, '_> {
         let does = |deed| self.effects.footprints.does(callee, deed);
         let is_exposed = shield.is_target
             && !shield.cancel_disabled
-            && (shield.cancel_at_once || does(Deed::Yield));
+            && (shield.cancel_at_once
+                || does(Deed::Yield)
+                || self.effects.interrupts.has_yielding_handler);
         match does(Deed::Shield) {
             true if self.is_small || !self.effects.footprints.is_tangled(callee) => shield,
             true => Shield { blocked: 0, cancel_disabled: false, ..shield },
@@ -471,8 +473,8 @@ impl Run<'_, '_> {
                 self.stray_depth = self.stray_depth.max(summary.stray_depth.saturating_add(1));
             }
         }
-        self.unheld.absorb(&summary.unheld);
-        let exits = summary.exits.clone();
+        let (exits, unheld) = (summary.exits.clone(), summary.unheld.clone());
+        self.note_unheld(shield, &unheld);
         let mut outcomes = Outcomes::new();
         for (way, exit) in exits.iter() {
             self.needs_tracking |= *way == Way::Return

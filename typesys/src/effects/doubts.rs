@@ -3,7 +3,7 @@
 use super::calls::WRAPPER_SIZE;
 use super::events::{Action, Event, Guess, Trace, TraceId};
 use super::run::Run;
-use super::state::{Claim, State};
+use super::state::{Claim, Shield, State};
 use super::{Duty, Way};
 use crate::LockKind;
 use crate::locks::LockSetId;
@@ -85,6 +85,14 @@ impl Run<'_, '_> {
         let mut state = State::default();
         self.take(&mut state, (super::terms::UNNAMED, locks), crate::models::Mode::Exclusive);
         self.abandon(state.claims);
+    }
+
+    /// A thread that is ended between pushing a cleanup handler and taking the lock which that
+    /// releases casts no doubt on its conditions. Cancellation is off while it unwinds.
+    pub fn note_unheld(&mut self, shield: Shield, sets: &[LockSetId]) {
+        if !shield.cancel_disabled {
+            sets.iter().for_each(|set| _ = self.unheld.insert(*set));
+        }
     }
 
     /// A function that takes a lock, and also releases it where it is not held, has paths that

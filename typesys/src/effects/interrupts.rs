@@ -36,6 +36,8 @@ pub struct Interrupts {
     /// Whether some cancellation may be of any of several threads.
     pub is_vague: bool,
     pub has_fatal_handler: bool,
+    /// Whether a handler reaches a cancellation point, which so may lie anywhere in a thread.
+    pub has_yielding_handler: bool,
     /// Whether some thread lets itself be cancelled anywhere.
     may_cancel_at_once: bool,
 }
@@ -52,10 +54,7 @@ impl Interrupts {
             let signal = survey
                 .regions
                 .constant(edge.call.instance, argument(survey.regions.call(edge.call), 0));
-            let matters = footprints.has_effect(edge.callee)
-                || [Deed::Jump, Deed::ExitProcess, Deed::ExitThread]
-                    .iter()
-                    .any(|deed| footprints.does(edge.callee, *deed));
+            let matters = footprints.has_effect(edge.callee) || footprints.disturbs(edge.callee);
             if matters
                 && signal.is_none_or(|signal| !FAULTS.contains(&signal) || is_sent(survey, signal))
             {
@@ -91,11 +90,11 @@ impl Interrupts {
             && survey.calls_to(|model| model == Model::CurrentThread).iter().any(names_main);
         let may_cancel_at_once = !cancellations.is_empty()
             && !survey.calls_to(|model| model == Model::SetCancelType).is_empty();
-        let has_fatal_handler =
-            handlers.iter().any(|handler| footprints.does(handler.instance, Deed::ExitThread));
+        let some_handler = |deed| handlers.iter().any(|it| footprints.does(it.instance, deed));
         Self {
+            has_fatal_handler: some_handler(Deed::ExitThread) || some_handler(Deed::Yield),
+            has_yielding_handler: some_handler(Deed::Yield),
             handlers,
-            has_fatal_handler,
             may_cancel_at_once,
             is_vague: is_vague || cancelled.is_none(),
             cancelled,
@@ -196,12 +195,19 @@ fn action_mask(survey: &mut Survey, install: CallId) -> u64 {
 }
 
 impl Run<'_, '_> {
-    /// Lets whatever can break in do so, just after a lock is taken.
+    /// Lets whatever can break in do so. It is called wherever that could first do new harm.
     pub fn break_in(&mut self, state: &State) {
         self.offer_signals(state);
-        if state.shield.cancel_at_once {
-            self.offer_cancellation(state);
+        if state.shield.cancel_at_once && state.shield.is_target && !state.shield.cancel_disabled {
+            self.unwind_from_anywhere(state);
         }
+    }
+
+    /// The thread may have gone on writing, so its cleanup handlers can rely on nothing in memory.
+    fn unwind_from_anywhere(&mut self, state: &State) {
+        let mut later = state.clone();
+        self.forget(&mut later, &mut [], |_, _, _, _| true);
+        self.leave(Way::Unwind, later);
     }
 
     pub fn offer_signals(&mut self, state: &State) {
@@ -211,17 +217,22 @@ impl Run<'_, '_> {
             if signals & !state.shield.blocked != 0
                 && self.effects.survey.is_late(self.instance, after)
             {
+                let does = |deed| self.effects.footprints.does(instance, deed);
+                let is_cancelled = state.shield.is_target
+                    && (!state.shield.cancel_disabled || does(Deed::Shield))
+                    && (state.shield.cancel_at_once || does(Deed::Yield));
+                let ends = is_cancelled || does(Deed::ExitThread);
                 let shield = Shield {
                     blocked: self.handled(state.shield.blocked | blocks),
-                    ..Shield::default()
+                    ..if is_cancelled { state.shield } else { Shield::default() }
                 };
                 let context = self.effects.general(instance, Duty::Handler, shield);
                 self.record(
                     state,
                     Action::Interrupt { context, signals: signals & !state.shield.blocked },
                 );
-                if self.effects.footprints.does(instance, Deed::ExitThread) && !self.is_ending {
-                    self.leave(Way::Unwind, state.clone());
+                if ends && !self.is_ending {
+                    self.unwind_from_anywhere(state);
                 }
             }
         }

@@ -247,7 +247,10 @@ impl Run<'_, '_> {
                 });
                 self.end_thread(way, state);
             }
-            (Duty::Handler, Way::Return | Way::Unwind) => self.record(&state, Action::End),
+            (Duty::Handler, Way::Return | Way::Unwind) => {
+                self.doubt_the_end(way, &mut state);
+                self.record(&state, Action::End)
+            }
             (Duty::Handler, Way::Jump(_)) => self
                 .give_up("a signal handler leaves by longjmp, from wherever locks are held".into()),
             (Duty::Main | Duty::Thread, Way::Jump(_)) => {}
@@ -255,9 +258,8 @@ impl Run<'_, '_> {
         }
     }
 
-    fn end_thread(&mut self, way: Way, mut state: State) {
-        state.shield.cancel_disabled = true;
-        self.drop_frame(&mut state);
+    /// A large program does not know well which thread is cancelled, or gets a signal.
+    fn doubt_the_end(&self, way: Way, state: &mut State) {
         let interrupts = &self.effects.interrupts;
         let guess = (state.shield.is_target && interrupts.is_vague)
             .then_some(Guess::UncertainHandle)
@@ -265,6 +267,12 @@ impl Run<'_, '_> {
                 .then_some(Guess::EndedByHandler))
             .filter(|_| !self.is_small);
         state.claims.iter_mut().for_each(|claim| claim.guess = claim.guess.or(guess));
+    }
+
+    fn end_thread(&mut self, way: Way, mut state: State) {
+        state.shield.cancel_disabled = true;
+        self.drop_frame(&mut state);
+        self.doubt_the_end(way, &mut state);
         if std::mem::replace(&mut self.is_ending, true) {
             return self.record(&state, Action::End);
         }

@@ -254,9 +254,13 @@ impl Run<'_, '_> {
                 return vec![(state, ZERO)];
             }
             Model::PushCleanup => {
-                state.cleanups.extend(state.landings.pop().map(|landing| landing.call))
+                state.cleanups.extend(state.landings.pop().map(|landing| landing.call));
+                self.break_in(&state);
             }
-            Model::PopCleanup => _ = state.cleanups.pop(),
+            Model::PopCleanup => {
+                state.cleanups.pop();
+                self.break_in(&state);
+            }
             Model::InstallHandler { .. } => self.offer_signals(&state),
             Model::Outside(kind) => {
                 if matches!(kind, "semaphore" | "barrier") {

@@ -198,7 +198,7 @@ impl Run<'_, '_> {
                 .for_each(|position| _ = self.strays.insert(state.claims[*position].locks));
         }
         if candidates.is_empty() {
-            self.unheld.insert(lock.1);
+            self.note_unheld(state.shield, &[lock.1]);
             return vec![state];
         }
         let released = |position: usize| {
@@ -236,6 +236,7 @@ impl Run<'_, '_> {
         for routine in self.callbacks(call, Role::Once).into_iter().filter(|_| !is_inside) {
             let mut running = state.clone();
             self.take(&mut running, control, Mode::Exclusive);
+            self.break_in(&running);
             for mut after in self.call_back(routine, running, self.guess_of(call)) {
                 let position = after.claims.iter().rposition(|claim| claim.locks == control.1);
                 position.into_iter().for_each(|position| _ = release_at(&mut after, position));

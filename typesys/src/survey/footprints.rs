@@ -103,9 +103,12 @@ impl Footprints {
         // Registering a function matters only if that function does, and it may register more.
         loop {
             let counts = |edge: &&super::Edge| {
-                matches!(edge.role, Some(Role::Foreign | Role::Signal))
-                    && footprints.does(edge.callee, Deed::Synchronise)
-                    && !own[edge.call.instance.index()].contains(&(Deed::Synchronise as usize))
+                let matters = match edge.role {
+                    Some(Role::Foreign) => footprints.does(edge.callee, Deed::Synchronise),
+                    Some(Role::Signal) => footprints.disturbs(edge.callee),
+                    _ => false,
+                };
+                matters && !own[edge.call.instance.index()].contains(&(Deed::Synchronise as usize))
             };
             let registering: Vec<_> =
                 survey.callbacks.iter().filter(counts).map(|edge| edge.call.instance).collect();
@@ -211,18 +214,15 @@ impl Footprints {
         let exits =
             any(Role::ProcessExit) || survey.regions.destructors.iter().copied().any(matters);
         let forks = (0..3).any(|part| any(Role::Fork(part)));
-        let shields = cancels
-            || survey
-                .handed_over(Role::Signal)
-                .any(|edge| self.does(edge.callee, Deed::Synchronise));
         let jumps = survey
             .calls_to(|model| model == Model::SetJump)
             .iter()
             .any(|(call, _)| matters(call.instance));
         self.relevant[Deed::ExitProcess as usize] = exits;
         self.relevant[Deed::Fork as usize] = forks;
-        self.relevant[Deed::Shield as usize] = shields;
         self.relevant[Deed::Jump as usize] = jumps;
+        self.relevant[Deed::Shield as usize] =
+            cancels || survey.handed_over(Role::Signal).any(|edge| self.disturbs(edge.callee));
     }
 
     fn measure_distances(&mut self, survey: &Survey, own: &[Vec<usize>]) {
@@ -282,6 +282,13 @@ impl Footprints {
         [Deed::Synchronise, Deed::Fork, Deed::Shield, Deed::Access]
             .iter()
             .any(|deed| self.does(instance, *deed))
+    }
+
+    /// Whether a signal handler may take a lock, or not come back to the code that it breaks into.
+    pub fn disturbs(&self, handler: InstanceId) -> bool {
+        [Deed::Synchronise, Deed::Jump, Deed::ExitProcess, Deed::ExitThread, Deed::Yield]
+            .iter()
+            .any(|deed| self.does(handler, *deed))
     }
 
     pub fn touches(&self, instance: InstanceId, locks: &Locks, set: LockSetId) -> bool {
