@@ -33,11 +33,11 @@ pub enum Verdict {
 impl Judgement {
     pub fn of(program: &Program, truth: &Outcome) -> Self {
         let deadlocks = !truth.deadlocks.is_empty();
-        match verdict(&program.preprocessed(), ".i") {
+        let text = program.preprocessed();
+        match verdict(&text, ".i") {
             Verdict::Panic => Self::Panic,
             Verdict::Unknown(_) => Self::Unknown,
             Verdict::Deadlock(_) if deadlocks => {
-                let text = program.preprocessed();
                 let fault = |scale| match verdict_as_if(&text, ".i", scale) {
                     Verdict::Deadlock(_) => None,
                     Verdict::Panic => Some(Self::Panic),

@@ -369,8 +369,7 @@ impl Run<'_, '_> {
     /// What a callee is told of the shield. The less it is told, the more calls share its summary.
     pub fn shield_for(&self, callee: InstanceId, shield: Shield) -> Shield {
         let does = |deed| self.effects.footprints.does(callee, deed);
-        let is_exposed = shield.is_target
-            && !shield.cancel_disabled
+        let is_exposed = shield.admits_cancellation()
             && (shield.cancel_at_once
                 || does(Deed::Yield)
                 || self.effects.interrupts.has_yielding_handler);

@@ -198,7 +198,7 @@ impl Run<'_, '_> {
     /// Lets whatever can break in do so. It is called wherever that could first do new harm.
     pub fn break_in(&mut self, state: &State) {
         self.offer_signals(state);
-        if state.shield.cancel_at_once && state.shield.is_target && !state.shield.cancel_disabled {
+        if state.shield.cancel_at_once && state.shield.admits_cancellation() {
             self.unwind_from_anywhere(state);
         }
     }
@@ -239,7 +239,7 @@ impl Run<'_, '_> {
     }
 
     pub fn offer_cancellation(&mut self, state: &State) {
-        if state.shield.is_target && !state.shield.cancel_disabled {
+        if state.shield.admits_cancellation() {
             self.leave(Way::Unwind, state.clone());
         }
     }

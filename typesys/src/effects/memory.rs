@@ -389,13 +389,7 @@ impl Run<'_, '_> {
         is_atomic: bool,
     ) {
         let survey = &self.effects.survey;
-        let spots = survey.regions.spots();
-        let is_shared = survey
-            .regions
-            .members(region)
-            .iter()
-            .any(|spot| survey.is_shared(spots.spots[*spot].object));
-        if is_shared && survey.is_late(self.instance, self.site) {
+        if survey.may_be_shared(region) && survey.is_late(self.instance, self.site) {
             self.record(state, Action::Access { region, bytes, is_write, is_atomic });
         }
     }

@@ -81,6 +81,12 @@ pub struct Shield {
     pub cancel_at_once: bool,
 }
 
+impl Shield {
+    pub fn admits_cancellation(self) -> bool {
+        self.is_target && !self.cancel_disabled
+    }
+}
+
 /// A `setjmp` of this call that can be jumped to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Landing {

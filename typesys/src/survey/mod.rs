@@ -12,7 +12,7 @@ use crate::components::{Components, closure};
 use crate::flow::Flow;
 use crate::models::Model;
 use crate::regions::spots::{ObjectId, Origin};
-use crate::regions::{CallId, InstanceId, Regions, Role, Target};
+use crate::regions::{CallId, InstanceId, RegionId, Regions, Role, Target};
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
 use lock2race_ir::*;
@@ -155,6 +155,11 @@ impl<'p> Survey<'p> {
             Origin::Stack(..) => false,
             _ => true,
         }
+    }
+
+    pub fn may_be_shared(&self, region: RegionId) -> bool {
+        let spots = &self.regions.spots().spots;
+        self.regions.members(region).iter().any(|spot| self.is_shared(spots[*spot].object))
     }
 
     pub fn is_thread_local(&self, object: ObjectId) -> bool {

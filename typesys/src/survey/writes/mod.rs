@@ -263,12 +263,7 @@ impl Survey<'_> {
         if let Some(known) = self.writes.answers.get(&(cell, region)) {
             return *known;
         }
-        let spots = self.regions.spots();
-        let is_shared = self
-            .regions
-            .members(region)
-            .iter()
-            .any(|spot| self.is_shared(spots.spots[*spot].object));
+        let is_shared = self.may_be_shared(region);
         let read = (region, i64::from(self.cell(cell).bytes));
         let mut found = Writers { any: false, late: Runner::Nobody };
         for writer in self.writers_of(cell) {
