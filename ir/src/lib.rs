@@ -4,9 +4,13 @@
 //! Nothing here knows what a lock is.
 
 mod code;
+mod integers;
+mod notes;
 mod types;
 
 pub use code::*;
+pub use integers::wrap_to_bits;
+pub use notes::Topic;
 pub use types::*;
 
 use index_vec::{IndexVec, define_index_type};

@@ -61,6 +61,7 @@ pub struct Field {
 }
 
 impl Types {
+    /// That of a 64-bit target; see [`Self::pointer_size`].
     pub const POINTER_SIZE: u64 = 8;
 
     /// The size in bytes; 0 when it is not known, and 1 for `void` as in GNU C.
@@ -69,7 +70,7 @@ impl Types {
             Type::Void | Type::Bool | Type::Function { .. } => 1,
             Type::Int { bytes, .. } => u64::from(*bytes),
             Type::Opaque { bytes } => u64::from(*bytes),
-            Type::Pointer(_) => Self::POINTER_SIZE,
+            Type::Pointer(_) => self.pointer_size(),
             Type::Array { element, length } => {
                 self.size_of(*element).saturating_mul(length.unwrap_or(0))
             }

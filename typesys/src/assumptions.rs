@@ -2,7 +2,7 @@
 
 use crate::Assumption;
 use crate::effects::Effects;
-use crate::models::{Mode, Model, Models, is_standard_header};
+use crate::models::{Mode, Model, Models, is_c_library};
 use crate::outline::Outline;
 use crate::regions::{Role, Target};
 use crate::survey::footprints::Deed;
@@ -117,7 +117,8 @@ impl Borders {
             Some(Model::Unmodelled) => {
                 give_up(format!("`{name}` synchronises in a way that has no model"))
             }
-            Some(Model::Outside("other-process")) if call.arguments.get(1) == Some(&Operand::Int(0)) => {}
+            Some(Model::Outside("other-process")) 
+                if call.arguments.get(1).copied() == models.target.process_private.map(Operand::Int) => {}
             Some(Model::Outside("other-process")) if models.all().any(|it| it.1 == Model::Fork) => {
                 give_up("a lock is shared with forked processes, which are not modelled".into())
             }
@@ -140,8 +141,7 @@ impl Borders {
                 self.assume("undefined-behaviour", "a thread unlocks only what it holds")
             }
             Some(_) => {}
-            None if function.system
-                && is_standard_header(&program.files[function.location.file]) => {}
+            None if is_c_library(program, function) => {}
             None => {
                 let is_mutex = |operand: &Operand| {
                     let record = outline

@@ -45,7 +45,7 @@ impl Parser<'_> {
         let right = if shifts { right } else { self.convert(right, ty) };
         match (&self.expr(left).kind, &self.expr(right).kind, self.types.kind(ty)) {
             (&ExprKind::Int(a), &ExprKind::Int(b), Kind::Int { bytes, signed }) => {
-                if let Some(value) = fold_integers(operator, a, b, bytes, signed) {
+                if let Some(value) = operator.fold(a, b, bytes, signed) {
                     return self.int(value, ty, at);
                 }
             }
@@ -190,26 +190,6 @@ impl Parser<'_> {
         };
         self.node(ExprKind::Update { target, value, yields_previous }, ty, at)
     }
-}
-
-/// The caller wraps the result to its type.
-fn fold_integers(operator: BinaryOp, a: i64, b: i64, bytes: u8, signed: bool) -> Option<i64> {
-    let widen = |value: i64| if signed { i128::from(value) } else { i128::from(value as u64) };
-    let (a, b) = (widen(a), widen(b));
-    let in_range = (0..i128::from(bytes) * 8).contains(&b);
-    let value = match operator {
-        BinaryOp::Add => a + b,
-        BinaryOp::Subtract => a - b,
-        BinaryOp::Multiply => a.wrapping_mul(b),
-        BinaryOp::Divide => a.checked_div(b)?,
-        BinaryOp::Remainder => a.checked_rem(b)?,
-        BinaryOp::And => a & b,
-        BinaryOp::Or => a | b,
-        BinaryOp::Xor => a ^ b,
-        BinaryOp::ShiftLeft => in_range.then(|| a << b)?,
-        BinaryOp::ShiftRight => in_range.then(|| a >> b)?,
-    };
-    (bytes < 16 || (0..=i64::MAX.into()).contains(&value)).then_some(value as i64)
 }
 
 fn fold_floats(operator: BinaryOp, a: f64, b: f64) -> Option<f64> {

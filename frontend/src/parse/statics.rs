@@ -2,8 +2,10 @@
 
 use super::initialisers::MAX_PLAIN_VALUES;
 use super::{MAX_NESTING, Parser};
-use crate::tree::{Designator, ExprId, ExprKind, Item, Kind, Name, Parsed, Ty, fail, wrap_to_bits};
-use lock2race_ir::{BinaryOp, Constant, GlobalId, Initial, Operand, Path, Projection};
+use crate::tree::{Designator, ExprId, ExprKind, Item, Kind, Name, Parsed, Ty, fail};
+use lock2race_ir::{
+    BinaryOp, Constant, GlobalId, Initial, Operand, Path, Projection, wrap_to_bits,
+};
 use rustc_hash::FxHashSet;
 
 /// How many addresses ranges of designators may spread over one variable.

@@ -2,7 +2,7 @@
 
 use super::Name;
 use index_vec::IndexVec;
-use lock2race_ir::{RecordId, TypeId};
+use lock2race_ir::{RecordId, TypeId, wrap_to_bits};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -240,9 +240,4 @@ impl TypeTable {
             _ => false,
         }
     }
-}
-
-pub fn wrap_to_bits(value: i64, bits: u8, signed: bool) -> i64 {
-    let shift = 64 - u32::from(bits.clamp(1, 64));
-    if signed { value << shift >> shift } else { ((value as u64) << shift >> shift) as i64 }
 }

@@ -15,11 +15,6 @@ use crate::survey::{Runner, Survey};
 use lock2race_ir::{Constant, Instruction, Operand, Projection, Root, Type};
 use rustc_hash::FxHashMap;
 
-const SIG_BLOCK: i64 = 0;
-const SIG_UNBLOCK: i64 = 1;
-/// SIGILL, SIGBUS, SIGFPE and SIGSEGV come only from undefined behaviour, or by name.
-const FAULTS: [i64; 4] = [4, 7, 8, 11];
-
 struct Handler {
     instance: InstanceId,
     /// The signals that it may be installed for.
@@ -42,7 +37,7 @@ pub struct Interrupts {
     may_cancel_at_once: bool,
 }
 
-fn bit(signal: Option<i64>) -> Option<u64> {
+pub fn bit(signal: Option<i64>) -> Option<u64> {
     signal.filter(|signal| (1..=64).contains(signal)).map(|signal| 1 << (signal - 1))
 }
 
@@ -56,7 +51,10 @@ impl Interrupts {
                 .constant(edge.call.instance, argument(survey.regions.call(edge.call), 0));
             let matters = footprints.has_effect(edge.callee) || footprints.disturbs(edge.callee);
             if matters
-                && signal.is_none_or(|signal| !FAULTS.contains(&signal) || is_sent(survey, signal))
+                && signal.is_none_or(|signal| {
+                    !survey.regions.models.target.faults.contains(&signal)
+                        || is_sent(survey, signal)
+                })
             {
                 let signals = bit(signal).unwrap_or(u64::MAX);
                 let blocks = *masks.entry(edge.call).or_insert_with(|| {
@@ -126,7 +124,7 @@ fn is_sent(survey: &Survey, signal: i64) -> bool {
 
 /// Whether a handler may be installed so that its own signal can break into it.
 fn may_nest(survey: &Survey, install: CallId) -> bool {
-    const SA_NODEFER: i64 = 0x4000_0000;
+    let no_defer = survey.regions.models.target.sa_nodefer.unwrap_or(-1);
     let (program, regions) = (survey.program, &survey.regions);
     let is_flags = |path: &[Projection]| matches!(path.last(), Some(Projection::Field(record, field)) if program.types.records[*record].fields[*field as usize].name == "sa_flags");
     // Another function can reach this one's action, unless it writes a variable of its own.
@@ -134,9 +132,7 @@ fn may_nest(survey: &Survey, install: CallId) -> bool {
         regions.outline(instance).instructions().any(|instruction| match instruction {
             Instruction::Store { place, value, .. } if is_flags(&place.path) => {
                 (instance == install.instance || !matches!(place.root, Root::Local(_)))
-                    && regions
-                        .constant(instance, *value)
-                        .is_none_or(|flags| flags & SA_NODEFER != 0)
+                    && regions.constant(instance, *value).is_none_or(|flags| flags & no_defer != 0)
             }
             _ => false,
         })
@@ -148,7 +144,7 @@ fn may_nest(survey: &Survey, install: CallId) -> bool {
     in_function
         || is_old_style
         || initial.any(|initial| {
-            matches!(initial.value, Constant::Int(flags) if flags & SA_NODEFER != 0)
+            matches!(initial.value, Constant::Int(flags) if flags & no_defer != 0)
                 && is_flags(&initial.path)
         })
 }
@@ -265,6 +261,8 @@ impl Run<'_, '_> {
         let signal =
             arguments.get(1).and_then(|signal| bit(self.effects.terms.constant(signal.term)));
         let int = Type::Int { bytes: 4, signed: true };
+        let target = &self.effects.survey.regions.models.target;
+        let either = |is_first, first, second| if is_first { first } else { second };
         let (position, ty, value) = match model {
             Model::FillSignalSet => (0, Type::Void, u64::MAX),
             Model::EmptySignalSet => (0, Type::Void, 0),
@@ -275,12 +273,21 @@ impl Run<'_, '_> {
                 (0, Type::Void, self.signal_set(state, *arguments.first()?)? & !signal?)
             }
             Model::MaskSignals => (2, Type::Void, state.shield.blocked),
-            Model::SetCancelState if state.shield.is_target => {
-                (1, int, state.shield.cancel_disabled.into())
-            }
-            Model::SetCancelType if state.shield.is_target => {
-                (1, int, state.shield.cancel_at_once.into())
-            }
+            Model::SetCancelState if state.shield.is_target => (
+                1,
+                int,
+                either(state.shield.cancel_disabled, target.cancel_disable, target.cancel_enable)?
+                    as u64,
+            ),
+            Model::SetCancelType if state.shield.is_target => (
+                1,
+                int,
+                either(
+                    state.shield.cancel_at_once,
+                    target.cancel_asynchronous,
+                    target.cancel_deferred,
+                )? as u64,
+            ),
             _ => return None,
         };
         Some((*arguments.get(position)?, ty, value as i64))
@@ -291,22 +298,24 @@ impl Run<'_, '_> {
             state.facts.constant(&self.effects.terms, arguments.get(position)?.term)
         };
         let (how, set) = (constant(0), constant(1));
+        let target = &self.effects.survey.regions.models.target;
+        let is = |name: Option<i64>| how.is_some() && how == name;
         match model {
             Model::SetCancelState if state.shield.is_target => {
-                state.shield.cancel_disabled = how == Some(1)
+                state.shield.cancel_disabled = is(target.cancel_disable)
             }
             Model::SetCancelType if state.shield.is_target => {
-                state.shield.cancel_at_once = how != Some(0)
+                state.shield.cancel_at_once = !is(target.cancel_deferred)
             }
             Model::MaskSignals if set != Some(0) => {
                 let (old, set) = (
                     state.shield.blocked,
                     arguments.get(1).and_then(|set| self.signal_set(state, *set)),
                 );
-                state.shield.blocked = self.handled(match (how, set) {
-                    (Some(SIG_BLOCK), set) => old | set.unwrap_or(0),
-                    (Some(SIG_UNBLOCK), Some(set)) => old & !set,
-                    (Some(_), Some(set)) => set,
+                state.shield.blocked = self.handled(match set {
+                    set if is(target.sig_block) => old | set.unwrap_or(0),
+                    Some(set) if is(target.sig_unblock) => old & !set,
+                    Some(set) if is(target.sig_setmask) => set,
                     _ => 0,
                 });
             }

@@ -297,9 +297,10 @@ impl Run<'_, '_> {
                 }
             }
             Model::NeverReturns => {
-                const SIGABRT: u64 = 1 << 5;
-                if name == "abort" && state.shield.blocked & SIGABRT != 0 {
-                    state.shield.blocked &= !SIGABRT;
+                let abort = self.effects.survey.regions.models.target.sigabrt;
+                let abort = super::interrupts::bit(abort).unwrap_or(u64::MAX);
+                if name == "abort" && state.shield.blocked & abort != 0 {
+                    state.shield.blocked &= !abort;
                     self.offer_signals(&state);
                 }
                 return Vec::new();

@@ -11,9 +11,6 @@ use crate::regions::{CallId, Role};
 use crate::{Counter, LockKind, Operation};
 use lock2race_ir::{Operand, Relation};
 
-/// What an error-checking mutex returns to the thread that holds it.
-const EDEADLK: i64 = 35;
-
 /// A lock or thread that an operation names.
 pub type Operated = (TermId, LockSetId);
 
@@ -103,7 +100,8 @@ impl Run<'_, '_> {
             let result = self.status(&mut failed, acquire.success == Success::NonZero);
             outcomes.push((failed, result));
         } else if acquire.blocks && may_own && kinds.has(Kinds::ERROR_CHECKING) {
-            outcomes.push((state.clone(), self.effects.terms.int(EDEADLK)));
+            let error = self.effects.survey.regions.models.target.edeadlk;
+            outcomes.push((state.clone(), error.map_or(UNNAMED, |it| self.effects.terms.int(it))));
         }
         if own.is_none() || reads_again || kinds.has(Kinds::RECURSIVE) {
             self.take(&mut state, lock, acquire.mode);

@@ -78,22 +78,3 @@ pub fn is_cancellation_point(name: &str) -> bool {
         || !lists(NEVER_CANCELLED, name)
             && !QUIET_FAMILIES.iter().any(|family| name.starts_with(family))
 }
-
-/// The headers of ISO C, POSIX and glibc that declare functions, outside their own folders.
-const STANDARD_HEADERS: &str = "aio alloca assert byteswap complex ctype dirent dlfcn endian err
-    errno error execinfo fcntl fenv fnmatch ftw getopt glob grp iconv ifaddrs inttypes langinfo
-    libgen libintl locale malloc math mntent mqueue netdb poll pthread pwd regex sched search
-    semaphore setjmp signal spawn stdatomic stdio stdio_ext stdlib string strings syslog termios
-    threads time uchar ucontext unistd utime utmp utmpx wchar wctype wordexp";
-
-/// Whether a system header belongs to the C library, whose functions take none of a program's locks.
-pub fn is_standard_header(path: &str) -> bool {
-    const FOLDERS: [&str; 6] = ["/bits/", "/sys/", "/arpa/", "/net/", "/netinet/", "/lib/gcc/"];
-    let Some((folder, name)) = path.strip_suffix(".h").and_then(|path| path.rsplit_once('/'))
-    else {
-        // The compiler's built-in functions have no header.
-        return !path.ends_with(".h");
-    };
-    FOLDERS.iter().any(|part| path.contains(part))
-        || folder.ends_with("/include") && lists(STANDARD_HEADERS, name)
-}

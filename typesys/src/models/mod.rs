@@ -1,7 +1,9 @@
 //! What library functions do, as data.
 
+mod c_library;
 mod libc;
 mod libraries;
+mod target;
 mod threads;
 
 use crate::{Options, UserModel};
@@ -61,8 +63,10 @@ pub enum KindSource {
     Normal,
     Recursive,
     Attribute(Argument),
-    /// Recursive when bit 0 of this argument is set.
+    /// Recursive when this argument has APR's flag for that.
     Flags(Argument),
+    /// Recursive when this argument has `mtx_recursive`.
+    C11Flags(Argument),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -193,6 +197,7 @@ type Row = (Model, &'static str);
 
 /// The model of each function of a program.
 pub struct Models {
+    pub target: Target,
     by_function: IndexVec<FunctionId, Option<Model>>,
 }
 
@@ -208,7 +213,10 @@ impl Models {
                 None => built_in.get(name).copied().or_else(|| by_family(function)),
             })
         };
-        Self { by_function: program.functions.iter().map(model).collect() }
+        Self {
+            target: Target::of(&program.types),
+            by_function: program.functions.iter().map(model).collect(),
+        }
     }
 
     pub fn of(&self, function: FunctionId) -> Option<Model> {
@@ -246,7 +254,9 @@ fn by_family(function: &Function) -> Option<Model> {
     }
 }
 
-pub use libc::{is_cancellation_point, is_standard_header, uses_a_stream};
+pub use c_library::is_c_library;
+pub use libc::{is_cancellation_point, uses_a_stream};
+pub use target::Target;
 
 impl Model {
     /// The argument that points to a lock or a condition.

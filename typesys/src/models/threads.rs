@@ -30,7 +30,7 @@ pub const ROWS: &[Row] = &[
         "pthread_mutex_init pthread_rwlock_init",
     ),
     (InitLock { lock: 0, kind: KindSource::Normal }, "pthread_spin_init"),
-    (InitLock { lock: 0, kind: KindSource::Flags(1) }, "mtx_init"),
+    (InitLock { lock: 0, kind: KindSource::C11Flags(1) }, "mtx_init"),
     (NewLock { into: None, kind: KindSource::Recursive }, "lk_new_lock"),
     (Configure(Setting::Defaults), "pthread_mutexattr_init pthread_rwlockattr_init"),
     (Configure(Setting::MutexType), "pthread_mutexattr_settype pthread_mutexattr_setkind_np"),

@@ -5,7 +5,7 @@ use super::graph::{ESCAPE, NodeId, UNKNOWN};
 use super::signatures::UNTYPED;
 use super::spots::{ObjectId, Origin};
 use super::{CallId, Regions, Rule};
-use crate::models::is_standard_header;
+use crate::models::is_c_library;
 use lock2race_ir::*;
 
 impl<'p> Regions<'p> {
@@ -20,14 +20,12 @@ impl<'p> Regions<'p> {
         let types = &self.program.types;
         let (call, outline) = (self.call(id), self.outline(id.instance));
         let function = function.map(|function| &self.program.functions[function]);
-        let is_system = function.is_some_and(|function| function.system);
+        let is_standard = function.is_some_and(|function| is_c_library(self.program, function));
+        let is_system = is_standard || function.is_some_and(|function| function.system);
         self.lacks_own_code |= function.is_some() && !is_system;
         let result_type = call.dest.map(|dest| outline.body.locals[dest].ty);
         // A pointer of unknown origin is more often one of the program's own functions.
         let exposure = function.map(|_| id);
-        let is_standard = function.is_some_and(|function| {
-            is_system && is_standard_header(&self.program.files[function.location.file])
-        });
         let is_text = |ty: TypeId| matches!(types[ty], Type::Int { bytes: 1, .. });
         // `strtol`, `strtok` and `getpwuid_r` give back, later or elsewhere, what they were given.
         let inner_target =
@@ -113,7 +111,7 @@ impl<'p> Regions<'p> {
         let function = &self.program.functions[callee];
         let path = self.program.files[function.location.file].as_str();
         match path.rsplit_once("/include/") {
-            _ if function.system && is_standard_header(path) => None,
+            _ if is_c_library(self.program, function) => None,
             Some((_, rest)) if function.system => rest.split(['/', '.', '-']).next(),
             _ => Some(""),
         }

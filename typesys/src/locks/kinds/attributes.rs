@@ -21,10 +21,12 @@ pub(super) fn kinds_from(
         KindSource::Normal => Kinds::DEFAULT,
         KindSource::Recursive => Kinds::RECURSIVE | Kinds::FRAGILE,
         KindSource::Flags(position) => {
-            let flag =
-                survey.regions.constant(call.instance, given(position)).map(|flags| flags & 1);
-            Kinds::of_setting(Setting::MutexType, flag) | Kinds::FRAGILE
+            Kinds::of_flags(survey.regions.constant(call.instance, given(position)), Some(1))
         }
+        KindSource::C11Flags(position) => Kinds::of_flags(
+            survey.regions.constant(call.instance, given(position)),
+            survey.regions.models.target.mtx_recursive,
+        ),
         KindSource::Attribute(position) => {
             let operand = given(position);
             let attribute = survey.regions.of_operand(call.instance, operand);
@@ -94,8 +96,8 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn add(&mut self, value: Option<i64>) {
-        self.found = self.found | Kinds::of_setting(self.setting, value);
+    fn add(&mut self, kinds: Kinds) {
+        self.found = self.found | kinds;
     }
 
     fn before_call(&mut self, survey: &mut Survey, call: CallId) {
@@ -119,7 +121,7 @@ impl Search<'_> {
                 .filter(|(call, model)| self.is_set_by(survey, *call, *model).is_some())
                 .count();
             if count == 0 {
-                self.add(Some(0));
+                self.add(Kinds::unless_set(self.setting));
             }
         }
     }
@@ -189,16 +191,18 @@ impl Search<'_> {
 
     /// `Some` when the call may set the value: true when it is about no other object.
     fn is_set_by(&mut self, survey: &mut Survey, call: CallId, model: Model) -> Option<bool> {
-        let value = match model {
-            Model::Configure(Setting::Defaults) => Some(0),
+        let kinds = match model {
+            Model::Configure(Setting::Defaults) => Kinds::unless_set(self.setting),
             Model::Configure(setting) if setting == self.setting => {
-                survey.regions.constant(call.instance, argument(survey.regions.call(call), 1))
+                let value = argument(survey.regions.call(call), 1);
+                let value = survey.regions.constant(call.instance, value);
+                Kinds::of_setting(&survey.regions.models.target, setting, value)
             }
             _ => return None,
         };
         let changed = survey.regions.of_argument(call, 0);
         survey.regions.regions_touch((changed, 1), (self.attribute, 1)).then(|| {
-            self.add(value);
+            self.add(kinds);
             let spots = survey.regions.spots();
             let is_one = |spot: Spot| {
                 spot.offsets.is_exact()

@@ -4,7 +4,7 @@ mod attributes;
 
 use super::{Described, Entry, Identity, identify, may_coincide};
 use crate::LockKind;
-use crate::models::{Model, Setting};
+use crate::models::{Model, Setting, Target};
 use crate::regions::RegionId;
 use crate::regions::layout::Member;
 use crate::regions::spots::{Object, ObjectId, Origin};
@@ -31,19 +31,45 @@ impl Kinds {
         self.0 & other.0 != 0
     }
 
-    /// What a value of glibc's gives; `None` is one that is not known.
-    fn of_setting(setting: Setting, value: Option<i64>) -> Self {
-        match (setting, value) {
-            (Setting::MutexType, Some(1)) => Self::RECURSIVE,
-            (Setting::MutexType, Some(2)) => Self::ERROR_CHECKING,
-            (Setting::MutexType, Some(_)) => Self::NORMAL,
-            (Setting::MutexType, None) => Self::NORMAL | Self::RECURSIVE | Self::ERROR_CHECKING,
-            (Setting::Robust, Some(0)) => Self::FRAGILE,
-            (Setting::Robust, Some(_)) => Self::ROBUST,
-            (Setting::Robust, None) => Self::FRAGILE | Self::ROBUST,
-            (Setting::WriterPreference, Some(0)) | (Setting::Defaults, _) => Self::NONE,
-            (Setting::WriterPreference, _) => Self::PREFERS_WRITERS,
+    /// What an attribute object gives until it is set otherwise.
+    fn unless_set(setting: Setting) -> Self {
+        match setting {
+            Setting::MutexType => Self::NORMAL,
+            Setting::Robust => Self::FRAGILE,
+            Setting::Defaults | Setting::WriterPreference => Self::NONE,
         }
+    }
+
+    /// What setting `value` gives; `None` is one that is not known.
+    fn of_setting(target: &Target, setting: Setting, value: Option<i64>) -> Self {
+        let usual = Self::unless_set(setting);
+        let (named, otherwise): (&[_], _) = match setting {
+            Setting::Defaults => (&[], usual),
+            Setting::MutexType => (
+                &[
+                    (target.mutex_recursive, Self::RECURSIVE),
+                    (target.mutex_error_checking, Self::ERROR_CHECKING),
+                ],
+                usual,
+            ),
+            Setting::Robust => (&[(target.mutex_robust, Self::ROBUST)], usual),
+            Setting::WriterPreference => (&[(target.prefer_reader, usual)], Self::PREFERS_WRITERS),
+        };
+        match named.iter().find(|(number, _)| value.is_some() && *number == value) {
+            Some((_, kinds)) => *kinds,
+            None => (named.iter().filter(|(number, _)| value.is_none() || number.is_none()))
+                .fold(otherwise, |all, (_, kinds)| all | *kinds),
+        }
+    }
+
+    /// What the flags of a new lock give, of which `recursive` is one.
+    fn of_flags(flags: Option<i64>, recursive: Option<i64>) -> Self {
+        Self::FRAGILE
+            | match flags.zip(recursive).map(|(flags, recursive)| flags & recursive) {
+                Some(0) => Self::NORMAL,
+                Some(_) => Self::RECURSIVE,
+                None => Self::NORMAL | Self::RECURSIVE,
+            }
     }
 }
 
@@ -268,9 +294,12 @@ fn kinds_in_member(survey: &Survey, path: &[Projection], value: Option<i64>) -> 
     path.iter().find(
         |step| matches!(step, Projection::Field(record, _) if layout.is_lock_record(*record)),
     )?;
+    let target = &survey.regions.models.target;
     match layout.types.records[record].fields[field as usize].name.as_str() {
-        "__kind" => Some(Kinds::of_setting(Setting::MutexType, value) | Kinds::FRAGILE),
-        "__flags" => Some(Kinds::of_setting(Setting::WriterPreference, value) | Kinds::DEFAULT),
+        "__kind" => Some(Kinds::of_setting(target, Setting::MutexType, value) | Kinds::FRAGILE),
+        "__flags" => {
+            Some(Kinds::of_setting(target, Setting::WriterPreference, value) | Kinds::DEFAULT)
+        }
         _ => None,
     }
 }
