@@ -1,14 +1,17 @@
 //! Holds the analysis against the oracle for a range of seeds:
 //! `cargo run --release -p lock2race-oracle --example long_run FIRST COUNT [FOLDER]`.
 //!
+//! `SHAPES=heap,tables,callbacks,copies` in the environment chooses the generator's shapes.
 //! `FOLDER` gets the first wrong answers of each sort, shrunk. Fails unless every wrong answer is a
 //! false alarm, and those are at most 1% of the safe programs.
 
 #[path = "../tests/agreement/judge.rs"]
 mod judge;
+#[path = "shared/shapes.rs"]
+mod shapes;
 
 use judge::Judgement;
-use lock2race_oracle::generate;
+use lock2race_oracle::{Shape, generate_with};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -23,8 +26,9 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         return Err("usage: long_run FIRST COUNT [FOLDER]".into());
     };
     let (first, count): (u64, u64) = (first.parse()?, count.parse()?);
+    let shapes = shapes::chosen()?;
     let judge = |seed| {
-        let (program, truth) = generate(seed);
+        let (program, truth) = generate_with(seed, &shapes);
         (seed, Judgement::of(&program, &truth), truth.has_inversion)
     };
     let results: Vec<_> = (first..first + count).into_par_iter().map(judge).collect();
@@ -42,18 +46,25 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     println!("alarms on safe programs: {:.2}%", 100.0 * alarms as f64 / safe.max(1) as f64);
 
     seeds.retain(|sort, _| !sort.is_right());
+    for (sort, seeds) in &seeds {
+        println!("seeds of {sort:?}: {seeds:?}");
+    }
     if let Some(folder) = folder.first() {
-        save_cases(Path::new(folder), &seeds)?;
+        save_cases(Path::new(folder), &shapes, &seeds)?;
     }
     let passes = alarms * 100 <= safe && seeds.keys().all(|&sort| sort == Judgement::FalseAlarm);
     Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn save_cases(folder: &Path, wrong: &BTreeMap<Judgement, Vec<u64>>) -> std::io::Result<()> {
+fn save_cases(
+    folder: &Path,
+    shapes: &[Shape],
+    wrong: &BTreeMap<Judgement, Vec<u64>>,
+) -> std::io::Result<()> {
     std::fs::create_dir_all(folder)?;
     wrong.iter().try_for_each(|(sort, seeds)| {
         seeds.par_iter().take(CASES_OF_EACH_SORT).try_for_each(|&seed| {
-            let case = sort.smallest_case(&generate(seed).0);
+            let case = sort.smallest_case(&generate_with(seed, shapes).0);
             std::fs::write(folder.join(format!("{sort:?}_{seed}.c")), case)
         })
     })

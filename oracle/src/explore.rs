@@ -2,7 +2,7 @@
 
 use crate::compile::{Code, Instruction};
 use crate::machine::{MAX_LOCKS, Machine, Rejected, State, require};
-use crate::program::{Operation, Program, Protection};
+use crate::program::{Operation, Program, Protection, UNSET};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -34,6 +34,9 @@ impl Program {
     /// Tries every schedule and every result of `random()`. Gives nothing for a program with
     /// undefined behaviour or too many states.
     pub fn explore(&self) -> Option<Outcome> {
+        if self.locks.len() > MAX_LOCKS || self.globals.len() >= usize::from(UNSET) {
+            return None;
+        }
         let machine = Machine { program: self, code: Code::new(self) };
         let is_try = |it: &Instruction| matches!(it, Instruction::Apply(Operation::Try(_)));
         let explorer = Explorer {

@@ -14,6 +14,6 @@ mod stress;
 
 pub use edit::shrink;
 pub use explore::{Deadlock, Outcome};
-pub use generate::generate;
+pub use generate::{Shape, generate, generate_with};
 pub use program::Program;
 pub use stress::{HARD_INPUTS, Stress, modular_program};

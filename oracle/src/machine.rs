@@ -177,6 +177,21 @@ impl Machine<'_> {
                 let value = thread.pop();
                 self.global(state, me, global, Some(value))
             }
+            Operation::LoadMember(offset) => {
+                let member = member(thread.pop(), offset)?;
+                Some(state.globals[member]).filter(|&it| it != UNSET).ok_or(Rejected)
+            }
+            Operation::StoreMember(offset) => {
+                let (value, member) = (thread.pop(), member(thread.pop(), offset)?);
+                require(state.globals[member] == UNSET || state.threads.len() == 1)?;
+                state.globals[member] = value;
+                Ok(value)
+            }
+            Operation::Allocate(next) => {
+                let size = thread.pop();
+                let next = &mut state.globals[usize::from(next)];
+                Ok(std::mem::replace(next, next.checked_add(size).ok_or(Rejected)?))
+            }
             Operation::Lock(access) | Operation::Try(access) => self.take(state, me, access),
             Operation::Unlock => self.release(thread),
             Operation::Sleep(condition) => {
@@ -306,4 +321,9 @@ impl Machine<'_> {
             && self.program.locks[thread.operand()] == LockKind::WritersFirst
             && thread.queued_at.is_none()
     }
+}
+
+fn member(record: Value, offset: u8) -> Result<usize, Rejected> {
+    require(record != 0)?;
+    Ok(usize::from(record) + usize::from(offset))
 }

@@ -1,4 +1,5 @@
 typedef unsigned long size_t;
+typedef unsigned long uintptr_t;
 typedef unsigned long pthread_t;
 typedef unsigned long thrd_t;
 typedef int pthread_once_t;
@@ -22,6 +23,15 @@ enum { PTHREAD_RWLOCK_PREFER_READER_NP, PTHREAD_RWLOCK_PREFER_WRITER_NP, PTHREAD
 enum { mtx_plain, mtx_recursive, mtx_timed };
 extern long random(void);
 extern void *malloc(size_t);
+extern void *calloc(size_t, size_t);
+extern void *realloc(void *, size_t);
+extern void free(void *);
+extern void *memcpy(void *, const void *, size_t);
+extern void *memmove(void *, const void *, size_t);
+extern void qsort(void *, size_t, size_t, int (*)(const void *, const void *));
+extern void qsort_r(void *, size_t, size_t, int (*)(const void *, const void *, void *), void *);
+extern void *bsearch(const void *, const void *, size_t, size_t, int (*)(const void *, const void *));
+extern void *lfind(const void *, const void *, size_t *, size_t, int (*)(const void *, const void *));
 extern void abort(void) __attribute__((__noreturn__));
 extern int pthread_create(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
 extern int pthread_join(pthread_t, void **);

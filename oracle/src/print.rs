@@ -3,8 +3,14 @@
 use crate::program::{Declaration, Function, Program, Statement};
 use rustc_hash::FxHashSet;
 
-const INCLUDES: &str =
-    "#define _GNU_SOURCE\n#include <pthread.h>\n#include <stdlib.h>\n#include <threads.h>\n";
+const INCLUDES: &str = "#define _GNU_SOURCE
+#include <pthread.h>
+#include <search.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <threads.h>
+";
 
 /// What glibc's headers declare, as far as programs use it.
 const PRELUDE: &str = include_str!("prelude.i");

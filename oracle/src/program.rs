@@ -1,6 +1,7 @@
 //! Programs: each piece has its C text and its meaning.
 
-/// Every value is a small number: an integer, or the index of a lock, function or thread.
+/// Every value is a small number: an integer, or the index of a lock, function, thread or global.
+/// A record is a run of globals, and a pointer to it is the index of the first, which is never 0.
 pub(crate) type Value = u8;
 
 /// The value of a variable that must not be read yet.
@@ -113,6 +114,12 @@ pub(crate) enum Operation {
     LoadGlobal(u8),
     /// Value.
     StoreGlobal(u8),
+    /// Record. Gives the member at this offset.
+    LoadMember(u8),
+    /// Record, value. Once threads run, only a member that is still unset may be written.
+    StoreMember(u8),
+    /// Size. Gives the record that this global points to, and moves it on to the next.
+    Allocate(u8),
     /// Function, and this many arguments.
     Call(u8),
     /// Value.
@@ -204,12 +211,20 @@ impl Expression {
         self.term.clone().written(pattern.replace('@', &self.text))
     }
 
+    /// A member of the record that this points to. `@` in `pattern` stands for the present text.
+    pub fn member(&self, offset: u8, pattern: &str) -> Self {
+        Operation::LoadMember(offset).of([&self.term]).written(pattern.replace('@', &self.text))
+    }
+
     /// An assignment to this variable.
     pub fn assign(&self, value: &Self) -> Self {
         let term = match &self.term {
             Term::Apply(Operation::Load, slot) => Operation::Store.of([&slot[0], &value.term]),
             Term::Apply(Operation::LoadGlobal(global), _) => {
                 Operation::StoreGlobal(*global).of([&value.term])
+            }
+            Term::Apply(Operation::LoadMember(offset), record) => {
+                Operation::StoreMember(*offset).of([&record[0], &value.term])
             }
             _ => unreachable!("{} is no variable", self.text),
         };

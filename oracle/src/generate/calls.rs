@@ -1,7 +1,7 @@
 //! Locking through wrappers, function pointers, callbacks and helpers.
 
 use super::locks::Lock;
-use super::{Block, Generator, Scope, around, is_zero, variable};
+use super::{Block, Generator, Scope, Shape, around, is_zero, variable};
 use crate::program::{Access, Expression, LockKind, Operation, Protection, Term};
 
 impl Generator {
@@ -94,6 +94,10 @@ impl Generator {
     /// A call of a helper: by name, or through a pointer that may lead to either of two.
     pub(super) fn call_helper(&mut self, scope: &Scope) -> Block {
         let first = self.helper(scope);
+        if self.uses(Shape::Copies, 50) {
+            let (copy, pointer) = self.copied_function(scope, &first);
+            return [copy, vec![pointer.call(&[]).run()]].concat();
+        }
         if self.percent(75) {
             return vec![first.call(&[]).run()];
         }
@@ -104,7 +108,7 @@ impl Generator {
     }
 
     /// A function without parameters, written for this place or borrowed from another.
-    fn helper(&mut self, scope: &Scope) -> Expression {
+    pub(super) fn helper(&mut self, scope: &Scope) -> Expression {
         if !self.helpers.is_empty() && self.percent(20) {
             return self.pick(&self.helpers.clone());
         }

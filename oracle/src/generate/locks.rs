@@ -1,6 +1,6 @@
 //! Locks: their kinds, where they live, and the library's calls on them.
 
-use super::{Defence, Generator};
+use super::{Defence, Generator, Shape};
 use crate::program::{Access, Expression, LockKind, Operation, Term, Value};
 
 /// A way to reach a lock, and the way in which it is taken.
@@ -117,10 +117,15 @@ impl Generator {
     pub(super) fn make_locks(&mut self) {
         let count = self.rng.i32(2..=4);
         let usual = self.lock_kind();
-        for rank in 0..count {
+        let on_heap =
+            if self.shapes.contains(&Shape::Heap) { self.rng.i32(1..=count.min(3)) } else { 0 };
+        for rank in 0..count - on_heap {
             let kind = if self.percent(50) { usual } else { self.lock_kind() };
             let lock = self.new_lock(kind, 2 * rank);
             self.locks.push(lock);
+        }
+        if on_heap > 0 {
+            self.make_nodes(usual, count - on_heap..count);
         }
         if self.defence == Defence::Gate {
             let kind = self.lock_kind();
@@ -185,9 +190,7 @@ impl Generator {
     pub(super) fn record(&mut self, kind: LockKind) -> String {
         let tag = format!("with_{}", kind.family().trim_start_matches("pthread_"));
         self.declare(&tag, &format!("struct {tag} {{ int id; {} mu; }};", kind.c_type()), "");
-        let allocate = "static void *allocate(size_t size) \
-                        { void *p = malloc(size); if (!p) abort(); return p; }";
-        self.declare("allocate", allocate, "");
+        self.declare_allocate();
         format!("struct {tag}")
     }
 

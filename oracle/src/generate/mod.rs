@@ -3,10 +3,15 @@
 //! Locks have ranks. Most programs go against them somewhere, and have a [`Defence`] that should
 //! make this harmless. It is applied with lapses, and only the oracle knows whether it held.
 
+mod callbacks;
 mod calls;
+mod copies;
 mod groups;
+mod heap;
 mod locks;
+mod records;
 mod sections;
+mod tables;
 mod threads;
 
 use crate::edit::Edit;
@@ -17,15 +22,43 @@ use crate::program::{
 };
 use fastrand::Rng;
 use groups::Group;
+use heap::Heap;
 use locks::Lock;
 
 type Block = Vec<Statement>;
 
+/// A way in which locks and functions are reached through memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Shape {
+    /// Objects with locks in them, which factories make and other objects link to.
+    Heap,
+    /// Structs of function pointers.
+    Tables,
+    /// Callbacks with a context, which the program or the C library calls.
+    Callbacks,
+    /// Pointers that are copied in structs, as bytes and as integers.
+    Copies,
+}
+
+impl Shape {
+    pub const ALL: &[Shape] = &[Shape::Heap, Shape::Tables, Shape::Callbacks, Shape::Copies];
+    /// Those of [`generate`].
+    pub const USUAL: &[Shape] = &[Shape::Heap, Shape::Tables, Shape::Callbacks];
+}
+
 /// The program for `seed`, which has no undefined behaviour, and the truth about it.
 pub fn generate(seed: u64) -> (Program, Outcome) {
+    generate_with(seed, Shape::USUAL)
+}
+
+/// The same, for a program that may have these shapes.
+pub fn generate_with(seed: u64, shapes: &[Shape]) -> (Program, Outcome) {
     let mut rng = Rng::with_seed(seed);
+    // Programs with few shapes go deeper into each than programs with all.
+    let shapes: Vec<Shape> = shapes.iter().copied().filter(|_| rng.bool()).collect();
     loop {
-        let mut program = Generator::new(rng.fork()).program();
+        let mut program = Generator::new(rng.fork(), &shapes).program();
         if rng.u8(..5) == 0 {
             let edits = [Edit::Delete, Edit::Unwrap, Edit::SwapWithNext];
             let edit = edits[rng.usize(..edits.len())];
@@ -88,6 +121,12 @@ struct Generator {
     rng: Rng,
     program: Program,
     defence: Defence,
+    shapes: Vec<Shape>,
+    /// What `main` does before it starts a thread.
+    preamble: Block,
+    heap: Option<Heap>,
+    /// Pointers to locks that only serve as decoys.
+    spares: Vec<Expression>,
     locks: Vec<Lock>,
     gate: Option<Lock>,
     group: Option<Group>,
@@ -104,13 +143,17 @@ struct Generator {
 }
 
 impl Generator {
-    fn new(mut rng: Rng) -> Self {
+    fn new(mut rng: Rng, shapes: &[Shape]) -> Self {
         use Defence::*;
         let defences = [None, None, Ranks, Gate, Gate, Phases, Phases, Modes, Tries];
         Generator {
             defence: defences[rng.usize(..defences.len())],
             rng,
             program: Program::default(),
+            shapes: shapes.into(),
+            preamble: Vec::new(),
+            heap: Option::None,
+            spares: Vec::new(),
             locks: Vec::new(),
             gate: Option::None,
             group: Option::None,
@@ -130,12 +173,16 @@ impl Generator {
         self.make_locks();
         let mut body = self.threads(&Scope { owns_held: true, ..Scope::default() });
         body.insert(0, self.mode.assign(&Expression::random(2)).run());
-        self.program.functions[0].body = body;
+        self.program.functions[0].body = [self.preamble, body].concat();
         self.program
     }
 
     fn percent(&mut self, chance: u8) -> bool {
         self.rng.u8(..100) < chance
+    }
+
+    fn uses(&mut self, shape: Shape, chance: u8) -> bool {
+        self.shapes.contains(&shape) && self.percent(chance)
     }
 
     /// Whether the programmer remembered, this time.

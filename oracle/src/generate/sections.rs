@@ -1,7 +1,7 @@
 //! Critical sections, in all their shapes, and the control flow around them.
 
 use super::locks::Lock;
-use super::{Block, Defence, Generator, Scope, around, is_zero};
+use super::{Block, Defence, Generator, Scope, Shape, around, is_zero};
 use crate::program::{Access, Expression, LockKind, Operation, Protection, Statement, Term, UNSET};
 
 const MAX_DEPTH: usize = 5;
@@ -16,6 +16,9 @@ impl Generator {
         match defence {
             Defence::Ranks | Defence::Phases => self.statement(scope),
             Defence::None | Defence::Tries => self.statement(&either),
+            Defence::Gate if scope.held.is_empty() && self.uses(Shape::Heap, 20) => {
+                self.behind_new_node(&either, Self::statement)
+            }
             Defence::Gate if scope.held.is_empty() && self.is_careful() => {
                 let mut gate = self.gate.clone().expect("a gate");
                 if gate.kind.is_rwlock() && self.percent(35) {
@@ -56,6 +59,13 @@ impl Generator {
             return Vec::new();
         }
         let nested = &scope.nested();
+        if self.uses(Shape::Tables, 20) {
+            return self.call_method(scope);
+        } else if self.uses(Shape::Callbacks, 25) {
+            return self.call_back(scope);
+        } else if self.uses(Shape::Heap, 8) {
+            return self.use_nodes(nested);
+        }
         match self.rng.u8(..100) {
             0..8 => {
                 let test = self.test();
@@ -125,6 +135,12 @@ impl Generator {
         if self.defence == Defence::Tries && goes_against_ranks && self.is_careful() {
             return self.attempt(scope, &lock);
         }
+        if self.uses(Shape::Copies, 30) {
+            let (copy, pointer) = self.copied_lock(scope, &lock);
+            return [copy, self.plain(scope, &lock.through(pointer))].concat();
+        } else if self.uses(Shape::Tables, 12) {
+            return self.lock_by_table(scope, &lock);
+        }
         match self.rng.u8(..100) {
             0..6 => self.attempt(scope, &lock),
             6..14 => self.conditional(scope, &lock),
@@ -141,7 +157,7 @@ impl Generator {
         }
     }
 
-    fn plain(&mut self, scope: &Scope, lock: &Lock) -> Block {
+    pub(super) fn plain(&mut self, scope: &Scope, lock: &Lock) -> Block {
         around(self.take(lock), self.inside(&scope.holding(lock)), self.release(lock))
     }
 

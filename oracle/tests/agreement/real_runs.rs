@@ -1,6 +1,6 @@
 //! The oracle runs a program's meaning, and the analysis reads its text. These must agree.
 
-use lock2race_oracle::{Deadlock, Program, generate, shrink};
+use lock2race_oracle::{Deadlock, Program, Shape, generate, generate_with, shrink};
 use std::collections::BTreeSet;
 use std::process::Command;
 
@@ -24,8 +24,27 @@ fn exits_in_every_run(program: &Program) -> bool {
 
 #[test]
 fn programs_that_cannot_hang_compile_and_exit() {
-    for (program, _) in (0..).map(generate).filter(|(_, truth)| !truth.can_hang).take(20) {
+    let programs = (0..).map(|seed| generate_with(seed, Shape::ALL));
+    for (program, _) in programs.filter(|(_, truth)| !truth.can_hang).take(40) {
         assert!(exits_in_every_run(&program), "{}", program.source());
+    }
+}
+
+#[test]
+fn each_shape_is_in_safe_programs_and_in_programs_that_deadlock() {
+    let traces = [
+        (Shape::Heap, &["->next->mu", "while (at", "latest = own"][..]),
+        (Shape::Tables, &["->ops->", "->take(", ".open = "]),
+        (Shape::Callbacks, &["qsort(", "qsort_r(", "bsearch(", "fire("]),
+        (Shape::Copies, &["memcpy(&", "copy_bytes(&", "(uintptr_t)&", " = from"]),
+    ];
+    for (shape, traces) in traces {
+        let programs = (0..300).map(|seed| generate_with(seed, &[shape]));
+        let programs: Vec<_> = programs.map(|(it, truth)| (it.source(), truth.can_hang)).collect();
+        for trace in traces {
+            let with_trace = programs.iter().filter(|(text, _)| text.contains(trace));
+            assert_eq!(with_trace.map(|it| it.1).collect::<BTreeSet<_>>().len(), 2, "{trace}");
+        }
     }
 }
 
