@@ -1,6 +1,6 @@
 //! The command line. Each command's own options are in its module.
 
-use crate::{avoid, check, confirm, extract, instrument, manual, map, order, races, teach};
+use crate::{audit, avoid, check, confirm, extract, instrument, manual, map, order, races, teach};
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -61,6 +61,8 @@ pub enum Command {
     Map(map::Args),
     /// Build the program, steer its threads into each finding and catch the real deadlock
     Confirm(confirm::Args),
+    /// Run the program with tracing, and check that the analysis predicted all that it does
+    Audit(audit::Args),
     /// Rewrite the program so that its lock-order deadlocks cannot happen
     Avoid(avoid::Args),
     /// Walk through the reduction and its proof on this input

@@ -1,5 +1,6 @@
 //! The `lock2race` command.
 
+mod audit;
 mod avoid;
 mod check;
 mod cli;
@@ -9,6 +10,7 @@ mod dump;
 mod exit;
 mod external;
 mod extract;
+mod harness;
 mod input;
 mod instrument;
 mod lk;
@@ -79,6 +81,7 @@ fn run(cli: Cli) -> Result<Exit> {
         Some(Command::Races(args)) => races::run(&args),
         Some(Command::Map(args)) => map::run(&args),
         Some(Command::Confirm(args)) => confirm::run(&args),
+        Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Avoid(args)) => avoid::run(&args),
         Some(Command::Teach(args)) => teach::run(&args),
         Some(Command::Extract(args)) => extract::run(&args),

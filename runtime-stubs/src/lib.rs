@@ -6,13 +6,24 @@ pub mod markers;
 pub const EXPANDED_MACROS: &str = include_str!("../c/expanded.h");
 
 /// What a program built by `lock2race confirm` declares.
-pub const CONFIRM_DECLARATIONS: &str = include_str!("../c/confirm.h");
+pub const CONFIRM_DECLARATIONS: &str = include_str!("../c/board.h");
 
 /// The run-time of `lock2race confirm`: a unit of its own, for Linux.
 pub const CONFIRM_DEFINITIONS: &str = concat!(
-    include_str!("../c/confirm_board.c"),
-    include_str!("../c/confirm_steering.c"),
-    include_str!("../c/confirm_wrappers.c"),
+    include_str!("../c/board.c"),
+    include_str!("../c/steering.c"),
+    include_str!("../c/wrappers.c"),
+);
+
+/// What a program built by `lock2race audit` declares.
+pub const AUDIT_DECLARATIONS: &str =
+    concat!(include_str!("../c/board.h"), include_str!("../c/tracing.h"));
+
+/// The run-time of `lock2race audit`: that of `confirm`, with tracing in place of steering.
+pub const AUDIT_DEFINITIONS: &str = concat!(
+    include_str!("../c/board.c"),
+    include_str!("../c/tracing.c"),
+    include_str!("../c/wrappers.c"),
 );
 
 /// What a program rewritten by `lock2race avoid` declares, with `L2R_API` for the storage class.

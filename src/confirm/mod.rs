@@ -1,26 +1,28 @@
 //! `lock2race confirm`: builds the program, steers it into each finding, and watches it deadlock.
 
-mod attempt;
-mod board;
-mod build;
 mod places;
-mod process;
-mod waits;
 
 use crate::exit::Exit;
+use crate::harness::attempt::{Ending, Runner};
+use crate::harness::board::{Board, Pattern, Schedule};
+use crate::harness::build::Builder;
+use crate::harness::process::Supervisor;
+use crate::harness::{self, seconds};
 use crate::input::InputArgs;
 use crate::progress;
 use crate::report::{Outcome, Report, ReportArgs, Status, SuppressedBy, Survey, words};
-use anyhow::{Context, Result, bail};
-use attempt::{Ending, Runner};
+use anyhow::{Result, bail};
 use lock2race_frontend::Linked;
 use lock2race_transform::Steerable;
 use lock2race_typesys::{Analysis, Cycle, CycleKind, analyse};
 use places::Places;
-use process::Supervisor;
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU32;
 use std::time::Duration;
+
+/// How long a thread is held back in the first attempts. Each round of schedules adds as much.
+const PATIENCE: Duration = Duration::from_millis(250);
+const MAX_ROUNDS_OF_PATIENCE: u32 = 4;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -79,12 +81,7 @@ struct Remarks {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    if args.input.calculus_file().is_some() {
-        bail!("`confirm` builds and runs C; use `check` or `teach` for a .lk file");
-    }
-    if args.run.as_ref().is_some_and(|command| !command.contains("{}")) {
-        bail!("--run must name the built program as {{}}, as in --run '{{}} --self-test'");
-    }
+    harness::validate("confirm", &args.input, args.run.as_deref())?;
     args.report.validate(&args.input.paths())?;
     let input = args.input.load()?;
     let mut remarks = Remarks::default();
@@ -133,23 +130,26 @@ fn confirm(
         remarks.misses.extend(findings.into_keys().map(|id| (id, why.to_owned())));
         return Ok(());
     }
-    if !cfg!(target_os = "linux") {
-        bail!("`confirm` needs Linux");
-    }
     let supervisor = Supervisor::start()?;
-    let folder = supervisor.folder();
-    let board = folder.join("board");
+    let (folder, board) = (supervisor.folder().join("src"), supervisor.board());
     let (steerable, binary) = progress::phase("building", || {
-        let steerable = Steerable::new(linked, analysis, &cycles, &folder.join("src"), &board)?;
-        let binary = build::build(&supervisor, linked, &steerable, &args.input.flags)?;
+        let builder = Builder::new(&supervisor, linked, args.run.is_some())?;
+        let steerable = Steerable::new(linked, analysis, &cycles, &folder, &board)?;
+        let binary = builder.build(&steerable.output, &steerable.link_flag, &args.input.flags)?;
         anyhow::Ok((steerable, binary))
     })?;
     let places = Places { program: &linked.program, analysis, numbering: &steerable.numbering };
-    let runner = Runner { supervisor: &supervisor, args, binary: &binary, board: &board };
+    let runner = Runner {
+        supervisor: &supervisor,
+        binary: &binary,
+        script: args.run.as_deref(),
+        timeout: args.timeout,
+        show_output: args.show_output,
+    };
     progress::phase("running", || {
         for (done, (id, cycles)) in findings.iter().enumerate() {
             progress::advance(done, findings.len());
-            pursue(&runner, &places, id, cycles, survey, remarks)?;
+            pursue(&runner, args.attempts, &places, id, cycles, survey, remarks)?;
         }
         Ok(())
     })
@@ -158,6 +158,7 @@ fn confirm(
 /// Runs the program until the finding is confirmed. A run may confirm another one instead.
 fn pursue(
     runner: &Runner<'_>,
+    attempts: NonZeroU32,
     places: &Places<'_>,
     id: &str,
     cycles: &[&Cycle],
@@ -165,13 +166,12 @@ fn pursue(
     remarks: &mut Remarks,
 ) -> Result<()> {
     let patterns = places.patterns(cycles);
-    let attempts = runner.args.attempts.get();
-    for attempt in 0..attempts {
+    for attempt in 0..attempts.get() {
         if survey.cycles.iter().any(|cycle| cycle.outcome == Outcome::Confirmed && cycle.id() == id)
         {
             break;
         }
-        let last = match runner.attempt(attempt, &patterns)? {
+        let last = match runner.attempt(&board_for(runner, attempt, &patterns)?)? {
             Ending::Deadlocked(deadlocks) => {
                 for deadlock in &deadlocks {
                     if !places.confirm(deadlock, survey) {
@@ -188,7 +188,10 @@ fn pursue(
     Ok(())
 }
 
-fn seconds(text: &str) -> Result<Duration> {
-    let span = text.parse().ok().and_then(|number| Duration::try_from_secs_f64(number).ok());
-    span.filter(|span| !span.is_zero()).context("expected a number of seconds above 0")
+/// A fresh board, with the schedule of this attempt.
+fn board_for(runner: &Runner<'_>, attempt: u32, patterns: &[Pattern]) -> Result<Board> {
+    let first = [Schedule::ChildFirst, Schedule::ParentFirst, Schedule::AsItComes];
+    let schedule = first.get(attempt as usize % 8).copied().unwrap_or(Schedule::Shuffled);
+    let patience = PATIENCE * (attempt / 8 + 1).min(MAX_ROUNDS_OF_PATIENCE);
+    Board::create(&runner.supervisor.board(), schedule, attempt.into(), patience, patterns)
 }

@@ -1,8 +1,8 @@
 //! Between the analysis's second lock points and the call stacks of a running program.
 
-use super::attempt::Sighting;
-use super::board::{FRAMES, PATTERNS, Pattern, Role, Stack, Want};
-use super::waits::Member;
+use crate::harness::attempt::Sighting;
+use crate::harness::board::{FRAMES, PATTERNS, Pattern, Role, Stack, Want};
+use crate::harness::waits::Member;
 use crate::report::{Frame, Outcome, Step, Survey, words};
 use lock2race_ir::{Program, Site};
 use lock2race_transform::Numbering;

@@ -3,11 +3,12 @@
 use crate::common::{BINARY, Project, Run, repository};
 use crate::programs::*;
 
-const COMMANDS: [&str; 10] = [
+const COMMANDS: [&str; 11] = [
     "check",
     "races",
     "map",
     "confirm",
+    "audit",
     "avoid",
     "teach",
     "extract",

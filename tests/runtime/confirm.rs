@@ -168,10 +168,13 @@ fn a_database_is_built_with_its_flags_and_the_named_libraries() {
 }
 
 #[test]
-fn the_run_time_compiles_without_a_warning() {
-    use lock2race_runtime_stubs::{CONFIRM_DECLARATIONS, CONFIRM_DEFINITIONS};
-    let project =
-        Project::with(&[("all.c", &[CONFIRM_DECLARATIONS, CONFIRM_DEFINITIONS].concat())]);
-    let run = project.cc(&["-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-Werror", "-c", "all.c"]);
-    assert_eq!(run.stderr, "");
+fn a_leak_names_the_thread_that_ended_with_the_lock() {
+    let project = project("leakers");
+    for leaker in ["reader", "writer"] {
+        let report = confirm(&project, &["in.c", "--run", &format!("{{}} {leaker}")]);
+        let step = &confirmed(&report)[0]["steps"][0];
+        assert!(step["wants"].is_null(), "{report:#}");
+        assert_eq!(step["thread"], leaker, "{report:#}");
+        assert_eq!(step["holds"]["at"][1]["function"], leaker, "{report:#}");
+    }
 }

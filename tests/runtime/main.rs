@@ -1,13 +1,15 @@
-//! `confirm` and `avoid`, whose tests run C programs with threads.
+//! `confirm`, `audit` and `avoid`, whose tests run C programs with threads.
 
 #![cfg(target_os = "linux")]
 
+mod audit;
 mod avoid;
 #[path = "../common/mod.rs"]
 mod common;
 mod confirm;
 mod delayed;
 mod generated;
+mod harness;
 
 use std::sync::Mutex;
 

@@ -45,16 +45,9 @@ impl Steerable {
         let mut numbering = Numbering { callers: callers(analysis), ..Numbering::default() };
         let sites = numbering.sites_leading_to(analysis, cycles);
         numbering.number_calls(&mut rewriter, linked, sites)?;
-        numbering.number_locks(&mut rewriter, linked, analysis, cycles);
-
-        let prefixed = |text: &str| text.replace("l2r_", rewriter.prefix());
-        let path = string_literal(&board.to_string_lossy());
-        let definitions = prefixed(CONFIRM_DEFINITIONS) + &prefixed("const char l2r_board_path[]");
-        let support = Support {
-            declarations: prefixed(CONFIRM_DECLARATIONS),
-            definitions: format!("{definitions} = {path};\n"),
-            ..Support::default()
-        };
+        let locks = cycles.iter().flat_map(|cycle| &cycle.locks).copied().collect();
+        numbering.number_locks(&mut rewriter, linked, analysis, locks);
+        let support = run_time(&rewriter, CONFIRM_DECLARATIONS, CONFIRM_DEFINITIONS, board);
         Ok(Self { output: rewriter.finish(&support, false)?, link_flag: link_flag(), numbering })
     }
 }
@@ -81,7 +74,7 @@ impl Numbering {
         sites
     }
 
-    fn number_calls(
+    pub(crate) fn number_calls(
         &mut self,
         rewriter: &mut Rewriter,
         linked: &Linked,
@@ -109,22 +102,22 @@ impl Numbering {
         Ok(())
     }
 
-    fn number_locks(
+    pub(crate) fn number_locks(
         &mut self,
         rewriter: &mut Rewriter,
         linked: &Linked,
         analysis: &Analysis,
-        cycles: &[&Cycle],
+        locks: BTreeSet<LockId>,
     ) {
         let prefix = rewriter.prefix().to_owned();
-        let locks: BTreeSet<_> = cycles.iter().flat_map(|cycle| &cycle.locks).copied().collect();
         for lock in locks {
             let Some((id, path)) = &analysis.locks[lock].address else { continue };
             let global = &linked.program.globals[*id];
             let address = terms::static_address(&linked.program, *id, path);
             if let Some(address) = address.filter(|_| global.defined && !global.thread_local) {
                 let number = self.locks.len();
-                let head = format!("__attribute__((__constructor__)) static void {prefix}name");
+                let head =
+                    format!("__attribute__((__constructor__(101))) static void {prefix}name");
                 let text =
                     format!("{head}{number}(void) {{ {prefix}name({number}, {address}); }}\n");
                 rewriter.append(linked, global.unit, &text);
@@ -150,8 +143,31 @@ fn callers(analysis: &Analysis) -> FxHashMap<ActivationId, Vec<(Site, Activation
     callers
 }
 
-fn link_flag() -> String {
-    let uses = CONFIRM_DEFINITIONS.lines().filter(|line| line.starts_with("WRAP_"));
-    let names = uses.filter_map(|line| line.split(['(', ',']).nth(1));
-    names.fold("-Wl".to_owned(), |flag, name| flag + ",--wrap=" + name)
+/// A run-time that shares the file `board`, under the names that the rewriter has chosen.
+pub(crate) fn run_time(
+    rewriter: &Rewriter,
+    declarations: &str,
+    definitions: &str,
+    board: &Path,
+) -> Support {
+    let prefixed = |text: &str| text.replace("l2r_", rewriter.prefix());
+    let path = string_literal(&board.to_string_lossy());
+    let definitions = prefixed(definitions) + &prefixed("const char l2r_board_path[]");
+    Support {
+        declarations: prefixed(declarations),
+        definitions: format!("{definitions} = {path};\n"),
+        ..Support::default()
+    }
+}
+
+/// The functions of the C library that the run-time stands in front of, each with its sort.
+pub(crate) fn wrapped() -> impl Iterator<Item = (&'static str, &'static str)> {
+    CONFIRM_DEFINITIONS.lines().filter_map(|line| {
+        let (sort, arguments) = line.strip_prefix("WRAP_")?.split_once('(')?;
+        Some((arguments.split(',').next()?, sort))
+    })
+}
+
+pub(crate) fn link_flag() -> String {
+    wrapped().fold("-Wl".to_owned(), |flag, (name, _)| flag + ",--wrap=" + name)
 }

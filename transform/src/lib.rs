@@ -1,5 +1,6 @@
 //! The reduction itself: plans the markers of each encoding, and writes them into C.
 
+mod audit;
 mod avoid;
 mod c;
 mod confirm;
@@ -7,6 +8,7 @@ mod markers;
 mod plan;
 mod terms;
 
+pub use audit::Traced;
 pub use avoid::Guarded;
 pub use c::{
     Error, Form, Hook, Layout, Output, OutputFile, Place, Rewriter, Support, string_literal,

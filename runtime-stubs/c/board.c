@@ -1,5 +1,5 @@
-/* The board: a file that the program shares with `lock2race confirm`. Each thread shows there what
- * it holds and what it waits for. lock2race reads it as 64-bit words, in src/confirm/board.rs. */
+/* The board: a file that the program shares with `confirm` or `audit`. Each thread shows there what
+ * it holds and what it waits for. lock2race reads it as 64-bit words, in src/harness/board.rs. */
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,7 +14,9 @@
 
 typedef _Atomic uint64_t word;
 
-enum { FRAMES = 15, HOLDS = 32, SLOTS = 1024, PATTERNS = 1024, NAMES = 1024, SHADOW_FRAMES = 256 };
+enum { FRAMES = 15, HOLDS = 32, SLOTS = 1024, PATTERNS = 1024, NAMES = 1024, ENTRIES = 1 << 22 };
+/* A thread remembers this many of its outermost calls, and beyond those, of its innermost. */
+enum { OUTER_FRAMES = 768, INNER_FRAMES = 256 };
 enum life { VACANT, CLAIMED, LIVE, ENDED };
 enum want { NOTHING, EXCLUSIVE, SHARED, SPIN, JOIN, WAIT, TIMED_WAIT };
 
@@ -24,7 +26,8 @@ struct stack {
 };
 
 struct hold {
-    word lock, is_shared;
+    /* `entry` is the whole stack, in the trace. */
+    word lock, is_shared, entry;
     struct stack at;
 };
 
@@ -48,6 +51,7 @@ struct board {
     word names[NAMES];
     struct pattern patterns[PATTERNS];
     struct slot slots[SLOTS];
+    word processes, is_incomplete, trace[ENTRIES];
 };
 
 /* lock2race defines it, because a test script may clear the environment. */
@@ -56,14 +60,18 @@ extern const char l2r_board_path[];
 static struct board *board;
 static pthread_key_t ending;
 static _Thread_local struct slot *own;
-static _Thread_local unsigned shadow_depth, shadow[SHADOW_FRAMES];
+static _Thread_local unsigned shadow_depth, shadow[OUTER_FRAMES + INNER_FRAMES];
 
 int __real_pthread_once(pthread_once_t *, void (*)(void));
+
+static unsigned *frame_at(unsigned depth) {
+    return &shadow[depth < OUTER_FRAMES ? depth : OUTER_FRAMES + depth % INNER_FRAMES];
+}
 
 unsigned l2r_enter(unsigned site) {
     unsigned depth = shadow_depth++;
     atomic_signal_fence(memory_order_seq_cst);
-    shadow[depth % SHADOW_FRAMES] = site;
+    *frame_at(depth) = site;
     return depth;
 }
 
@@ -73,7 +81,7 @@ void l2r_leave(unsigned depth) {
 }
 
 static unsigned frame(unsigned index) {
-    return shadow[(shadow_depth - 1 - index) % SHADOW_FRAMES];
+    return *frame_at(shadow_depth - 1 - index);
 }
 
 static void show_stack(struct stack *stack) {
@@ -88,16 +96,27 @@ static uint64_t identity(const volatile void *lock) {
     return (uintptr_t)lock - (uintptr_t)&board;
 }
 
+/* A process may end at any moment, so others take its slots back. */
+static int is_abandoned(uint64_t owner, uint64_t process) {
+    return owner != process && syscall(SYS_kill, (pid_t)owner, 0) != 0 && errno == ESRCH;
+}
+
 static struct slot *claim_slot(void) {
+    uint64_t process = (uint64_t)getpid();
     for (uint64_t index = 0; index < SLOTS; index++) {
         struct slot *slot = &board->slots[index];
-        uint64_t life = VACANT, count = board->slot_count;
+        uint64_t life = slot->life, owner = slot->process, count = board->slot_count;
+        if (life == CLAIMED || (life != VACANT && !is_abandoned(owner, process)))
+            continue;
+        /* Of two that find one slot abandoned, the second finds another owner. */
+        if (life != VACANT && !atomic_compare_exchange_strong(&slot->process, &owner, process))
+            continue;
         if (!atomic_compare_exchange_strong(&slot->life, &life, CLAIMED))
             continue;
         while (count <= index &&
                !atomic_compare_exchange_weak(&board->slot_count, &count, index + 1))
             ;
-        slot->process = (uint64_t)getpid();
+        slot->process = process;
         slot->task = (uint64_t)syscall(SYS_gettid);
         slot->handle = (uint64_t)pthread_self();
         slot->want = NOTHING;
@@ -136,12 +155,33 @@ static void thread_ends(void *unused) {
     }
 }
 
-/* A child of `fork` holds what the thread that forked it held. */
+/* A child of `fork` holds what the thread that forked it held. That thread goes on at once, so
+ * the child reads a copy that was made before. */
+static _Thread_local struct hold *bequest;
+enum { BEQUEST_BYTES = HOLDS * sizeof(struct hold) };
+
+/* Unlike `malloc`, which may be the program's own, this takes no lock. */
+static void *borrow(size_t bytes) {
+    void *memory = mmap(0, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return memory == MAP_FAILED ? 0 : memory;
+}
+
+static void before_fork(void) {
+    bequest = own && holds_any(own) ? borrow(BEQUEST_BYTES) : 0;
+    for (int index = 0; bequest && index < HOLDS; index++)
+        bequest[index] = own->holds[index];
+}
+
+static void after_fork(void) {
+    if (bequest)
+        munmap(bequest, BEQUEST_BYTES);
+}
+
 static void forked(void) {
-    struct slot *parent = own;
-    own = parent ? claim_slot() : 0;
-    for (int index = 0; own && index < HOLDS; index++)
-        own->holds[index] = parent->holds[index];
+    own = own ? claim_slot() : 0;
+    for (int index = 0; own && bequest && index < HOLDS; index++)
+        own->holds[index] = bequest[index];
+    after_fork();
 }
 
 static void open_board(void) {
@@ -150,7 +190,7 @@ static void open_board(void) {
     syscall(SYS_close, file);
     if (memory != MAP_FAILED && pthread_key_create(&ending, thread_ends) == 0) {
         board = memory;
-        pthread_atfork(0, 0, forked);
+        pthread_atfork(before_fork, after_fork, forked);
     }
 }
 
@@ -175,23 +215,21 @@ static int is_neighbour(const struct slot *slot) {
     return slot->life >= LIVE && slot->process == own->process;
 }
 
-void l2r_name(unsigned number, const volatile void *lock) {
-    if (self() && number < NAMES)
-        board->names[number] = identity(lock);
-}
-
-static void add_hold(const volatile void *lock, int is_shared) {
+/* False if the thread has no room left. */
+static int add_hold(const volatile void *lock, int is_shared, uint64_t entry) {
     for (int index = 0; self() && index < HOLDS; index++) {
         struct hold *hold = &own->holds[index];
         uint64_t none = 0;
         /* A signal handler may be looking for an empty place too. */
-        if (atomic_compare_exchange_strong(&hold->lock, &none, identity(lock))) {
+        if (!hold->lock && atomic_compare_exchange_strong(&hold->lock, &none, identity(lock))) {
+            hold->entry = entry;
             hold->is_shared = (uint64_t)is_shared;
             show_stack(&hold->at);
             own->changes++;
-            return;
+            return 1;
         }
     }
+    return 0;
 }
 
 /* The lock is made anew, or is released by a thread that did not take it. */
@@ -200,6 +238,7 @@ static void forget(const volatile void *lock) {
         struct slot *slot = &board->slots[index];
         struct hold *hold;
         while (is_neighbour(slot) && (hold = find_hold(slot, identity(lock)))) {
+            hold->entry = 0;
             hold->lock = 0;
             slot->changes++;
         }
@@ -209,6 +248,7 @@ static void forget(const volatile void *lock) {
 static void drop_hold(const volatile void *lock) {
     struct hold *hold = self() ? find_hold(own, identity(lock)) : 0;
     if (hold) {
+        hold->entry = 0;
         hold->lock = 0;
         own->changes++;
     } else {
@@ -226,3 +266,21 @@ static void show_want(enum want want, uint64_t object) {
         own->changes++;
     }
 }
+
+__attribute__((constructor(101))) static void process_starts(void) {
+    self();
+}
+
+/* What the wrappers tell the rest of the run-time: steering.c for `confirm`, tracing.c for `audit`. */
+static void before_lock(enum want want, const volatile void *lock);
+static void before_try(const volatile void *lock);
+static void after_lock(const volatile void *lock, int is_shared);
+/* The mutex of a wait, which has been dropped; null for a join. */
+static void before_wait(const volatile void *mutex);
+/* The thread has its mutex back after a wait, or runs the routine of a once-control. */
+static void now_holds(const volatile void *lock);
+static void lock_changes(const volatile void *lock, int exists);
+/* Gives what the new thread is to pass to `thread_begins`, or 0 if it need not call that. */
+static uint64_t before_thread(void);
+static void thread_begins(uint64_t origin);
+static void after_thread(void);

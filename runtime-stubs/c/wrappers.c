@@ -35,6 +35,7 @@ WRAP_LOCK(mtx_lock, mtx_t, EXCLUSIVE)
 /* These give up by themselves, so they are no edge of the wait-for graph. */
 #define WRAP_TRY(name, type, want, form)                                                           \
     PAIR(int, name, type *lock form##_PARAMETERS) {                                                \
+        before_try(lock);                                                                          \
         return outcome(__real_##name(lock form##_ARGUMENTS), lock, want);                          \
     }
 WRAP_TRY(pthread_mutex_trylock, pthread_mutex_t, EXCLUSIVE, PLAIN)
@@ -63,6 +64,7 @@ WRAP_UNLOCK(mtx_unlock, mtx_t)
 #define WRAP_INIT(name, type, settings_type)                                                       \
     PAIR(int, name, type *lock, settings_type settings) {                                          \
         forget(lock);                                                                              \
+        lock_changes(lock, 1);                                                                     \
         return __real_##name(lock, settings);                                                      \
     }
 WRAP_INIT(pthread_mutex_init, pthread_mutex_t, const pthread_mutexattr_t *)
@@ -70,15 +72,26 @@ WRAP_INIT(pthread_rwlock_init, pthread_rwlock_t, const pthread_rwlockattr_t *)
 WRAP_INIT(pthread_spin_init, pthread_spinlock_t, int)
 WRAP_INIT(mtx_init, mtx_t, int)
 
+#define WRAP_DESTROY(name, type, result_type, give)                                                \
+    PAIR(result_type, name, type *lock) {                                                          \
+        lock_changes(lock, 0);                                                                     \
+        give __real_##name(lock);                                                                  \
+    }
+WRAP_DESTROY(pthread_mutex_destroy, pthread_mutex_t, int, return)
+WRAP_DESTROY(pthread_rwlock_destroy, pthread_rwlock_t, int, return)
+WRAP_DESTROY(pthread_spin_destroy, pthread_spinlock_t, int, return)
+WRAP_DESTROY(mtx_destroy, mtx_t, void, )
+
 /* Also runs when the wait is cancelled. */
 static void wait_ends(void *mutex) {
     show_want(NOTHING, 0);
     if (mutex)
-        add_hold(mutex, 0);
+        now_holds(mutex);
 }
 
 #define WAITING(want, object, mutex, call)                                                         \
     int result;                                                                                    \
+    before_wait(mutex);                                                                            \
     show_want(want, object);                                                                       \
     pthread_cleanup_push(wait_ends, mutex);                                                        \
     result = call;                                                                                 \
@@ -103,17 +116,36 @@ WRAP_WAIT(cnd_timedwait, cnd_t, mtx_t, TIMED_WAIT, TIMED)
 WRAP_JOIN(pthread_join, pthread_t, void *)
 WRAP_JOIN(thrd_join, thrd_t, int)
 
-#define WRAP_CREATE(name, parameters, arguments)                                                   \
-    int __real_##name parameters;                                                                  \
-    int __wrap_##name parameters {                                                                 \
-        int result = __real_##name arguments;                                                      \
-        started_thread();                                                                          \
+#define WRAP_CREATE(name, result_type, leading_parameters, leading_arguments)                      \
+    struct name##_start {                                                                          \
+        result_type (*run)(void *);                                                                \
+        void *data;                                                                                \
+        uint64_t origin;                                                                           \
+    };                                                                                             \
+    static result_type name##_begin(void *given) {                                                 \
+        struct name##_start start = *(struct name##_start *)given;                                 \
+        munmap(given, sizeof start);                                                               \
+        thread_begins(start.origin);                                                               \
+        return start.run(start.data);                                                              \
+    }                                                                                              \
+    PAIR(int, name, SPREAD leading_parameters, result_type (*run)(void *), void *data) {           \
+        uint64_t origin = before_thread();                                                         \
+        struct name##_start *start = origin ? borrow(sizeof *start) : 0;                           \
+        if (start) {                                                                               \
+            *start = (struct name##_start){run, data, origin};                                     \
+            run = name##_begin;                                                                    \
+            data = start;                                                                          \
+        }                                                                                          \
+        int result = __real_##name(SPREAD leading_arguments, run, data);                           \
+        if (start && result != 0)                                                                  \
+            munmap(start, sizeof *start);                                                          \
+        after_thread();                                                                            \
         return result;                                                                             \
     }
-WRAP_CREATE(pthread_create,
-            (pthread_t *thread, const pthread_attr_t *settings, void *(*run)(void *), void *data),
-            (thread, settings, run, data))
-WRAP_CREATE(thrd_create, (thrd_t *thread, thrd_start_t run, void *data), (thread, run, data))
+#define SPREAD(...) __VA_ARGS__
+WRAP_CREATE(pthread_create, void *, (pthread_t *thread, const pthread_attr_t *settings),
+            (thread, settings))
+WRAP_CREATE(thrd_create, int, (thrd_t *thread), (thread))
 
 /* A thread holds a once-control while its routine runs. */
 static _Thread_local void *once_control;
@@ -126,7 +158,7 @@ static void once_ends(void *control) {
 static void run_once_routine(void) {
     void (*routine)(void) = once_routine;
     show_want(NOTHING, 0);
-    add_hold(once_control, 0);
+    now_holds(once_control);
     pthread_cleanup_push(once_ends, once_control);
     routine();
     pthread_cleanup_pop(1);

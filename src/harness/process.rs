@@ -31,6 +31,9 @@ pub struct Supervisor {
 
 impl Supervisor {
     pub fn start() -> Result<Self> {
+        if !cfg!(target_os = "linux") {
+            bail!("running a program needs Linux");
+        }
         // Orphans now become children of this process, so that they can be found.
         #[cfg(target_os = "linux")]
         system::set_child_subreaper(Some(system::getpid())).context("cannot adopt processes")?;
@@ -45,6 +48,11 @@ impl Supervisor {
 
     pub fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    /// Where the file belongs that the program shares with us.
+    pub fn board(&self) -> PathBuf {
+        self.folder.join("board")
     }
 
     /// A process that is killed cannot remove its own temporary files, so they go in the folder.

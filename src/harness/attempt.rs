@@ -1,26 +1,24 @@
 //! One run of the built program, watched until it deadlocks, ends or runs out of time.
 
-use super::Args;
-use super::board::{Board, Pattern, Schedule, Thread};
+use super::board::{Board, Thread};
+use super::build::Binary;
 use super::process::{self, Supervisor};
 use super::waits::{Deadlock, Graph};
 use anyhow::{Result, bail};
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-/// How long a thread is held back in the first attempts. Each round of schedules adds as much.
-const PATIENCE: Duration = Duration::from_millis(250);
-const MAX_ROUNDS_OF_PATIENCE: u32 = 4;
 /// A reading is not atomic, but if several in a row are the same, it was true at some moment.
 const EQUAL_READINGS: u32 = 8;
 
 pub struct Runner<'a> {
     pub supervisor: &'a Supervisor,
-    pub args: &'a Args,
-    pub binary: &'a Path,
-    pub board: &'a Path,
+    pub binary: &'a Binary,
+    /// A shell command, in which `{}` stands for the binary.
+    pub script: Option<&'a str>,
+    pub timeout: Duration,
+    pub show_output: bool,
 }
 
 pub enum Ending {
@@ -37,12 +35,9 @@ pub struct Sighting {
 }
 
 impl Runner<'_> {
-    pub fn attempt(&self, number: u32, patterns: &[Pattern]) -> Result<Ending> {
-        let first = [Schedule::ChildFirst, Schedule::ParentFirst, Schedule::AsItComes];
-        let schedule = first.get(number as usize % 8).copied().unwrap_or(Schedule::Shuffled);
-        let patience = PATIENCE * (number / 8 + 1).min(MAX_ROUNDS_OF_PATIENCE);
-        let board = Board::create(self.board, schedule, number.into(), patience, patterns)?;
-        let ending = self.watch(&board);
+    /// Runs the command once, and ends all that it has started.
+    pub fn attempt(&self, board: &Board) -> Result<Ending> {
+        let ending = self.watch(board);
         self.supervisor.end_all();
         ending
     }
@@ -70,7 +65,7 @@ impl Runner<'_> {
                 return Ok(Ending::Deadlocked(lasting.map(sighting).collect()));
             }
             // A client may give up, and its script end, just as the server deadlocks.
-            let is_late = started.elapsed() >= self.args.timeout;
+            let is_late = started.elapsed() >= self.timeout;
             if (status.is_some() && sure.is_empty()) || is_late {
                 return self.ending(board, status, !doubtful.is_empty());
             }
@@ -86,10 +81,13 @@ impl Runner<'_> {
         let how = match status {
             Some(status) if status.success() => "ran to its end".to_owned(),
             Some(status) => format!("failed ({status}); --show-output shows what it wrote"),
-            None => format!("was stopped after {} s", self.args.timeout.as_secs_f64()),
+            None => format!("was stopped after {} s", self.timeout.as_secs_f64()),
         };
         if !board.is_used()? && status.is_some() {
-            bail!("the built program never started: the command {how}");
+            let hint = self.binary.foreign_target.as_ref().map_or(String::new(), |target| {
+                format!(". It is built for {target}, so --run must start it in an emulator")
+            });
+            bail!("the built program never started: the command {how}{hint}");
         }
         Ok(Ending::Other(match is_waiting {
             true => {
@@ -100,14 +98,14 @@ impl Runner<'_> {
     }
 
     fn command(&self) -> Result<Command> {
-        let mut command = Command::new(self.binary);
-        if let Some(script) = &self.args.run {
-            let path = self.binary.to_string_lossy();
+        let mut command = Command::new(&self.binary.path);
+        if let Some(script) = self.script {
+            let path = self.binary.path.to_string_lossy();
             command = Command::new("sh");
             command.arg("-c").arg(script.replace("{}", &shlex::try_quote(&path)?));
         }
         // Standard output is for the report.
-        let sink = || if self.args.show_output { std::io::stderr().into() } else { Stdio::null() };
+        let sink = || if self.show_output { std::io::stderr().into() } else { Stdio::null() };
         command.stdout(sink()).stderr(sink());
         Ok(command)
     }

@@ -1,4 +1,4 @@
-//! The file that a running program shares with us, laid out in `runtime-stubs/c/confirm_board.c`.
+//! The file that a running program shares with us, laid out in `runtime-stubs/c/board.c`.
 
 use anyhow::{Context, Result};
 use std::fs::{self, File};
@@ -8,19 +8,22 @@ use std::time::Duration;
 
 pub const FRAMES: usize = 15;
 pub const PATTERNS: usize = 1024;
-const HOLDS: usize = 32;
+pub const HOLDS: usize = 32;
 const SLOTS: usize = 1024;
 const NAMES: usize = 1024;
+const ENTRIES: usize = 1 << 22;
 
 // Sizes and offsets, in words.
 const STACK: usize = 1 + FRAMES;
-const HOLD: usize = 2 + STACK;
+const HOLD: usize = 3 + STACK;
 const SLOT_FIELDS: usize = 8;
 const SLOT: usize = SLOT_FIELDS + STACK + HOLDS * HOLD;
 const SLOT_COUNT_AT: usize = 4;
 const NAMES_AT: usize = 5;
 const PATTERNS_AT: usize = NAMES_AT + NAMES;
 const SLOTS_AT: usize = PATTERNS_AT + PATTERNS * (3 + STACK);
+const IS_INCOMPLETE_AT: usize = SLOTS_AT + SLOTS * SLOT + 1;
+const TRACE_AT: usize = IS_INCOMPLETE_AT + 1;
 
 const LIVE: u64 = 2;
 const ENDED: u64 = 3;
@@ -111,7 +114,7 @@ impl Board {
         let write = || {
             fs::write(path, bytes)?;
             let file = File::options().read(true).write(true).open(path)?;
-            file.set_len(((SLOTS_AT + SLOTS * SLOT) * 8) as u64).map(|()| Self(file))
+            file.set_len(((TRACE_AT + ENTRIES) * 8) as u64).map(|()| Self(file))
         };
         write().with_context(|| format!("cannot write {}", path.display()))
     }
@@ -131,6 +134,16 @@ impl Board {
         self.read(NAMES_AT, NAMES)
     }
 
+    /// The table that `runtime-stubs/c/tracing.c` fills.
+    pub fn trace(&self) -> Result<Vec<u64>> {
+        self.read(TRACE_AT, ENTRIES)
+    }
+
+    /// Whether something happened for which the trace had no room.
+    pub fn is_incomplete(&self) -> Result<bool> {
+        Ok(self.read(IS_INCOMPLETE_AT, 1)?[0] != 0)
+    }
+
     fn read(&self, at: usize, count: usize) -> Result<Vec<u64>> {
         let mut bytes = vec![0; count * 8];
         self.0.read_exact_at(&mut bytes, at as u64 * 8).context("cannot watch the program")?;
@@ -145,7 +158,7 @@ fn thread(slot: &[u64]) -> Option<Thread> {
     let want = wants.get((want as usize).wrapping_sub(1)).filter(|_| is_paused == 0);
     let holds = rest[STACK..].chunks(HOLD).filter(|hold| hold[0] != 0);
     let hold =
-        |hold: &[u64]| Hold { lock: hold[0], is_shared: hold[1] != 0, at: stack(&hold[2..]) };
+        |hold: &[u64]| Hold { lock: hold[0], is_shared: hold[1] != 0, at: stack(&hold[3..]) };
     [LIVE, ENDED].contains(&life).then(|| Thread {
         process,
         task,

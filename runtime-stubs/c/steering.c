@@ -33,7 +33,7 @@ static void vary_pace(void) {
         doze(random_below(board->patience / 8));
 }
 
-static void started_thread(void) {
+static void after_thread(void) {
     static word starts;
     if (!self() || starts++ >= SLOW_STARTS)
         return;
@@ -108,12 +108,42 @@ static void before_lock(enum want want, const volatile void *lock) {
 
 /* Keeps the lock for a while where a signal or a cancellation has to find it held. */
 static void after_lock(const volatile void *lock, int is_shared) {
-    add_hold(lock, is_shared);
+    add_hold(lock, is_shared, 0);
     struct pattern *pattern = own ? pattern_here(AFTER_LOCK) : 0;
     if (pattern) {
         doze(board->patience);
         missed(pattern);
     }
+}
+
+static void now_holds(const volatile void *lock) {
+    add_hold(lock, 0, 0);
+}
+
+void l2r_name(unsigned number, const volatile void *lock) {
+    if (self() && number < NAMES)
+        board->names[number] = identity(lock);
+}
+
+/* Steering has no use for these. */
+static void before_try(const volatile void *lock) {
+    (void)lock;
+}
+
+static void before_wait(const volatile void *mutex) {
+    (void)mutex;
+}
+
+static void lock_changes(const volatile void *lock, int exists) {
+    (void)lock, (void)exists;
+}
+
+static uint64_t before_thread(void) {
+    return 0;
+}
+
+static void thread_begins(uint64_t origin) {
+    (void)origin;
 }
 
 static int someone_wants_a_lock(void) {
@@ -123,10 +153,6 @@ static int someone_wants_a_lock(void) {
             return 1;
     }
     return 0;
-}
-
-__attribute__((constructor(101))) static void process_starts(void) {
-    self();
 }
 
 /* Threads that are never joined get time to deadlock, and lock2race to see it. */
