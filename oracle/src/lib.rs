@@ -10,6 +10,7 @@ mod generate;
 mod machine;
 mod print;
 mod program;
+mod scatter;
 mod stress;
 
 pub use edit::shrink;

@@ -23,26 +23,7 @@ impl Program {
 
     /// The same program as a `.i` file, which needs no preprocessor.
     pub fn preprocessed(&self) -> String {
-        let mutex = |kind: &str| {
-            format!("{{ {{ 0, 0, 0, 0, PTHREAD_MUTEX_{kind}_NP, 0, 0, {{ 0, 0 }} }} }}")
-        };
-        let rwlock = |kind: &str| {
-            format!("{{ {{ 0, 0, 0, 0, 0, 0, 0, 0, 0, {{ 0 }}, 0, PTHREAD_RWLOCK_{kind}_NP }} }}")
-        };
-        let macros = [
-            ("PTHREAD_MUTEX_INITIALIZER", mutex("TIMED")),
-            ("PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP", mutex("RECURSIVE")),
-            ("PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP", mutex("ERRORCHECK")),
-            ("PTHREAD_RWLOCK_INITIALIZER", rwlock("DEFAULT")),
-            (
-                "PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP",
-                rwlock("PREFER_WRITER_NONRECURSIVE"),
-            ),
-            ("PTHREAD_ONCE_INIT", "0".into()),
-            ("ONCE_FLAG_INIT", "{ 0 }".into()),
-        ];
-        let text = macros.iter().fold(self.text(), |text, (name, body)| text.replace(name, body));
-        format!("{PRELUDE}{text}")
+        preprocess(self.text())
     }
 
     pub(crate) fn uses_stack_of_main(&self) -> bool {
@@ -55,7 +36,7 @@ impl Program {
         let mut setup = String::new();
         let mut out = String::new();
         let (types, objects): (Vec<&Declaration>, _) =
-            declarations.iter().partition(|declaration| declaration.text.starts_with("struct"));
+            declarations.iter().partition(|declaration| declaration.is_type());
         for declaration in types {
             out += &format!("{}\n", declaration.text);
         }
@@ -64,7 +45,7 @@ impl Program {
         }
         for declaration in objects {
             out += &format!("{}\n", declaration.text);
-            setup.extend(declaration.setup.lines().map(|line| format!("    {line}\n")));
+            setup += &declaration.indented_setup();
         }
         for function in &functions[1..] {
             out += &definition(function, "");
@@ -72,7 +53,7 @@ impl Program {
         out + &definition(functions[0], &setup)
     }
 
-    fn used(&self) -> (Vec<&Declaration>, Vec<&Function>) {
+    pub(crate) fn used(&self) -> (Vec<&Declaration>, Vec<&Function>) {
         let mut names = FxHashSet::default();
         let mut pending = vec!["main".to_owned()];
         while let Some(text) = pending.pop() {
@@ -95,11 +76,40 @@ impl Program {
     }
 }
 
+impl Declaration {
+    pub(crate) fn is_type(&self) -> bool {
+        self.text.starts_with("struct")
+    }
+
+    pub(crate) fn indented_setup(&self) -> String {
+        self.setup.lines().map(|line| format!("    {line}\n")).collect()
+    }
+}
+
+pub(crate) fn preprocess(text: String) -> String {
+    let mutex =
+        |kind: &str| format!("{{ {{ 0, 0, 0, 0, PTHREAD_MUTEX_{kind}_NP, 0, 0, {{ 0, 0 }} }} }}");
+    let rwlock = |kind: &str| {
+        format!("{{ {{ 0, 0, 0, 0, 0, 0, 0, 0, 0, {{ 0 }}, 0, PTHREAD_RWLOCK_{kind}_NP }} }}")
+    };
+    let macros = [
+        ("PTHREAD_MUTEX_INITIALIZER", mutex("TIMED")),
+        ("PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP", mutex("RECURSIVE")),
+        ("PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP", mutex("ERRORCHECK")),
+        ("PTHREAD_RWLOCK_INITIALIZER", rwlock("DEFAULT")),
+        ("PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP", rwlock("PREFER_WRITER_NONRECURSIVE")),
+        ("PTHREAD_ONCE_INIT", "0".into()),
+        ("ONCE_FLAG_INIT", "{ 0 }".into()),
+    ];
+    let text = macros.iter().fold(text, |text, (name, body)| text.replace(name, body));
+    format!("{PRELUDE}{text}")
+}
+
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty())
 }
 
-fn definition(function: &Function, setup: &str) -> String {
+pub(crate) fn definition(function: &Function, setup: &str) -> String {
     let mut body = String::new();
     block(&function.body, 1, &mut body);
     let locals: String = (function.locals.iter())

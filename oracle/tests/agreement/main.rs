@@ -1,5 +1,6 @@
 //! The analysis against the oracle, and the oracle against real runs.
 
+mod invariance;
 mod judge;
 mod near_misses;
 mod real_runs;
