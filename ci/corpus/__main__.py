@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from .audit import audit
 from .bench import bench_projects, bench_shapes
 from .fetch import fetch
+from .invariance import invariance
 from .long_way import long_way
 from .measure import Tool
 from .plant import plant, planted_root
@@ -19,6 +21,8 @@ COMMANDS = {
     "bench": "measure time and memory: of the named projects, or of all and of generated inputs",
     "survey": "print verdicts and triage labels, and look for each planted inversion",
     "long-way": "instrument each planted project, compile it, and run `races` and `map`",
+    "audit": "run `lock2race audit` on the workloads of audit.toml",
+    "invariance": "check that shuffled files, unrelated code and --jobs change no finding",
 }
 
 
@@ -74,7 +78,13 @@ def main() -> bool:
     if arguments.command == "bench":
         complete = bench_projects(tool, folder, names)
         return (bool(arguments.projects) or bench_shapes(tool, folder)) and complete
-    return (survey if arguments.command == "survey" else long_way)(tool, folder, names)
+    checks = {
+        "survey": survey,
+        "long-way": long_way,
+        "audit": audit,
+        "invariance": invariance,
+    }
+    return checks[arguments.command](tool, folder, names)
 
 
 if __name__ == "__main__":
