@@ -4,8 +4,10 @@
 
 install_debian_packages() {
     local packages=(
-        bear chromium cmake csmith fish gdb graphviz jq libcsmith-dev make mandoc ninja-build
+        bear chromium clang cmake csmith fish gdb graphviz jq libcsmith-dev make mandoc ninja-build
         parallel shellcheck valgrind z3 zsh
+        gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf libc6-dev-arm64-cross libc6-dev-armhf-cross
+        libc6-dev-i386 musl-tools
     )
     command -v npm > /dev/null || packages+=(npm)
     python3 -c 'import ensurepip' 2> /dev/null || packages+=(python3-venv)

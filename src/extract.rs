@@ -40,15 +40,18 @@ pub fn run(args: &Args) -> Result<Exit> {
         bail!("cannot write {}: the name must end in .l2r", args.output.display());
     } else if !args.input.entries.is_empty() {
         bail!("`extract` does not store --entry; give it to `check`");
+    } else if !args.input.scope.programs.is_empty() || !args.input.scope.libraries.is_empty() {
+        bail!("`extract` does not store --program or --library; give it to `check`");
     } else if std::path::absolute(&depfile)? == std::path::absolute(&args.output)? {
         bail!("the depfile and the output are both {}", depfile.display());
     }
-    let database = args.input.read_database()?;
+    let (database, build) = args.input.read_database()?;
     let cache = default_cache_directory().filter(|_| !args.input.no_cache);
     let advance = |step: Progress<'_>| progress::advance(step.done, step.total);
     let settings = LoadOptions { cache: cache.as_deref(), progress: Some(&advance) };
-    let extraction =
-        progress::phase("reading", || Extraction::new(&database, args.shard, &settings))?;
+    let extraction = progress::phase("reading", || {
+        Extraction::with_build(&database, &build, args.shard, &settings)
+    })?;
 
     let listed = args.input.database.iter().map(|path| match path.is_dir() {
         true => path.join("compile_commands.json"),

@@ -1,6 +1,7 @@
 //! The SMT solver behind `--solver`.
 
 use anyhow::{Context, Result};
+use lock2race_frontend::Tether;
 use lock2race_typesys::Solver;
 use std::io::{self, Seek, Write};
 use std::path::PathBuf;
@@ -38,6 +39,7 @@ impl Z3 {
         file.rewind()?;
         let mut command = Command::new(&self.program);
         command.args(["-smt2", "-in", TIME_LIMIT, STEP_LIMIT]).stdin(file).stderr(Stdio::null());
+        let _tether = Tether::hold(&mut command);
         let output = command.output()?;
         let answer = String::from_utf8_lossy(&output.stdout).trim().to_owned();
         match answer.as_str() {

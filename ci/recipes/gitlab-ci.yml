@@ -11,6 +11,7 @@ deadlocks:
     - apt-get update
     - apt-get install -y bear # and what your build needs
     - export PATH="$CI_PROJECT_DIR/.lock2race/bin:$PATH"
+    # This builds only when the cached binary is of another commit.
     - cargo install --locked --root .lock2race --git "$LOCK2RACE_GIT"
   script:
     - bear -- make # after your ./configure, if there is one

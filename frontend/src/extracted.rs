@@ -2,7 +2,7 @@
 
 use crate::project::read_units;
 use crate::unit::Unit;
-use crate::{CompileCommand, Database, Error, LoadOptions, Skipped, stored};
+use crate::{Build, CompileCommand, Database, Error, LoadOptions, Skipped, stored};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -50,6 +50,16 @@ impl Extraction {
         shard: Option<Shard>,
         options: &LoadOptions<'_>,
     ) -> Result<Self, Error> {
+        Self::with_build(database, &Build::default(), shard, options)
+    }
+
+    /// The same, and keeps what `build` says of the files.
+    pub fn with_build(
+        database: &Database,
+        build: &Build,
+        shard: Option<Shard>,
+        options: &LoadOptions<'_>,
+    ) -> Result<Self, Error> {
         if let Some(path) = database.extracted.first() {
             let reason = "this file is extracted already; give it to `check`".to_owned();
             return Err(Error::Extracted { path: path.clone(), reason });
@@ -69,15 +79,15 @@ impl Extraction {
         let (skipped, loose) = (database.skipped.clone(), database.loose);
         let shard = shard.map(|shard| (shard, identity));
         Ok(Self {
-            bytes: stored::seal(&Contents { units, skipped, loose, shard }).map_err(|_| {
-                Error::Usage("a .l2r file can name only paths that are UTF-8".into())
-            })?,
+            bytes: stored::seal(&(Contents { units, skipped, loose, shard }, build)).map_err(
+                |_| Error::Usage("a .l2r file can name only paths that are UTF-8".into()),
+            )?,
             dependencies: sources.chain(headers.into_iter().flatten()).collect(),
         })
     }
 }
 
-pub fn read(path: &Path) -> Result<Contents, Error> {
+pub fn read(path: &Path) -> Result<(Contents, Build), Error> {
     let bytes = std::fs::read(path).map_err(Error::reading(path))?;
     stored::unseal(&bytes).map_err(|reason| Error::Extracted { path: path.to_owned(), reason })
 }

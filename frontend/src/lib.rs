@@ -16,15 +16,20 @@ mod extracted;
 mod input;
 mod link;
 mod lower;
+mod memo;
 mod parse;
 mod project;
 mod stored;
 mod text;
+mod toolchain;
 mod tree;
 mod unit;
 
 pub use error::Error;
 pub use extracted::{Extraction, Shard};
-pub use input::{CompileCommand, Database, Overrides, Skipped, read_source};
+pub use input::{Build, CompileCommand, Database, Overrides, Skipped, read_source};
+pub use link::Group;
 pub use project::{Linked, LoadOptions, Progress, Project, default_cache_directory};
 pub use text::{Lexer, LineMap, Origin, Token, TokenKind};
+#[doc(hidden)]
+pub use toolchain::Tether;

@@ -2,12 +2,15 @@
 
 use crate::cache::Cache;
 use crate::input::working_directory;
+use crate::link::{Group, Grouping};
+use crate::toolchain::Toolchains;
 use crate::unit::Unit;
-use crate::{CompileCommand, Database, Error, Skipped};
+use crate::{Build, CompileCommand, Database, Error, Skipped};
 use crate::{extracted, link};
 use index_vec::IndexVec;
 use lock2race_ir::{Program, UnitId};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -32,13 +35,13 @@ pub struct Project {
     /// Entries that are not C.
     pub skipped: Vec<Skipped>,
     units: Vec<Unit>,
-    /// The indices of each program's units.
-    programs: Vec<Vec<usize>>,
+    grouping: Grouping,
+    groups: Vec<Group>,
     loose: bool,
     home: PathBuf,
 }
 
-/// One program, or the library of the units that no `main` reaches.
+/// One program or library.
 pub struct Linked {
     pub program: Program,
     pub commands: IndexVec<UnitId, CompileCommand>,
@@ -47,38 +50,88 @@ pub struct Linked {
 impl Project {
     /// Reads the units on as many threads as the current rayon pool has.
     pub fn load(database: &Database, options: &LoadOptions<'_>) -> Result<Self, Error> {
+        Self::load_with_build(database, Build::default(), options)
+    }
+
+    /// The same, and groups the units as `build` says that they are linked.
+    pub fn load_with_build(
+        database: &Database,
+        mut build: Build,
+        options: &LoadOptions<'_>,
+    ) -> Result<Self, Error> {
         let read = read_units(&database.commands, options)?;
         let mut units: Vec<Unit> = read.into_iter().map(|(unit, _)| unit).collect();
         let (mut skipped, mut loose) = (database.skipped.clone(), database.loose);
         let stored: Vec<_> = database.extracted.par_iter().map(|it| extracted::read(it)).collect();
-        let stored = stored.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let (stored, builds): (Vec<_>, Vec<_>) = stored.into_iter().collect::<Result<_, _>>()?;
         extracted::require_all_shards(&stored, &database.extracted)?;
-        for contents in stored {
+        for (contents, own_build) in stored.into_iter().zip(builds) {
             units.extend(contents.units);
             skipped.extend(contents.skipped);
             loose &= contents.loose;
+            build.extend(own_build);
         }
         skipped.sort();
         skipped.dedup();
-        // One order, however the units arrived; and libtool's two builds of a file count once.
-        units.sort_by_cached_key(|unit| (unit.command.path(), unit.command.flags.clone()));
-        units.dedup_by(|a, b| a.declarations == b.declarations && a.bodies == b.bodies);
-        let programs = link::programs(&units, loose);
-        Ok(Self { skipped, units, programs, loose, home: working_directory()? })
+        let (units, numbers) = without_repeats(units);
+        let home = working_directory()?;
+        let grouping =
+            Grouping::new(&units, &build, |command| numbers.get(command).copied(), &home);
+        let groups = grouping.groups(&units, loose);
+        Ok(Self { skipped, units, grouping, groups, loose, home })
+    }
+
+    /// The programs, then the libraries.
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
+    }
+
+    /// The chosen files without a `main` as a library, with the files that they need. There are
+    /// several where the files have rival definitions, and none if no file is chosen.
+    pub fn libraries_of(&self, is_chosen: impl Fn(&CompileCommand) -> bool) -> Vec<Group> {
+        let units = self.units.iter().enumerate();
+        let chosen = units.filter(|(_, unit)| !unit.defines_main() && is_chosen(&unit.command));
+        self.grouping.libraries(chosen.map(|(index, _)| index).collect(), None)
+    }
+
+    /// The commands of a group's units.
+    pub fn commands_of(&self, group: &Group) -> impl Iterator<Item = &CompileCommand> {
+        group.units.iter().map(|&index| &self.units[index].command)
     }
 
     /// Links each program when it is asked for, so that only one need be in memory. A unit may be
     /// part of several.
     pub fn programs(&self) -> impl ExactSizeIterator<Item = Result<Linked, Error>> {
-        self.programs.iter().map(|members| {
-            let units: Vec<&Unit> = members.iter().map(|&index| &self.units[index]).collect();
-            let commands = units.iter().map(|unit| unit.command.clone()).collect();
-            let program = link::link(units, &self.home, self.loose).map_err(|cause| {
-                Error::Usage(format!("a stored unit is damaged ({cause}); extract it again"))
-            })?;
-            Ok(Linked { program, commands })
-        })
+        self.groups.iter().map(|group| self.link(group))
     }
+
+    /// Links one of this project's groups.
+    pub fn link(&self, group: &Group) -> Result<Linked, Error> {
+        let units = group.units.iter().map(|&index| &self.units[index]).collect();
+        let mut program = link::link(units, &self.home, self.loose).map_err(|cause| {
+            Error::Usage(format!("a stored unit is damaged ({cause}); extract it again"))
+        })?;
+        group.describe(&mut program);
+        Ok(Linked { program, commands: self.commands_of(group).cloned().collect() })
+    }
+}
+
+/// One order, however the units arrived; and libtool's two builds of a file count once. Also gives
+/// the index of each command's unit.
+fn without_repeats(mut all: Vec<Unit>) -> (Vec<Unit>, FxHashMap<CompileCommand, usize>) {
+    all.sort_by_cached_key(|unit| (unit.command.path(), unit.command.flags.clone()));
+    let (mut units, mut numbers) = (Vec::<Unit>::new(), FxHashMap::default());
+    for unit in all {
+        let path = unit.command.path();
+        let mut builds = (0..units.len()).rev().take_while(|&it| units[it].command.path() == path);
+        let is_same = |&it: &usize| {
+            units[it].declarations == unit.declarations && units[it].bodies == unit.bodies
+        };
+        let known = builds.find(is_same);
+        numbers.insert(unit.command.clone(), known.unwrap_or(units.len()));
+        units.extend(known.is_none().then_some(unit));
+    }
+    (units, numbers)
 }
 
 /// Each unit with the headers that it read. Of several errors, the first in order is given.
@@ -86,7 +139,8 @@ pub(crate) fn read_units(
     commands: &[CompileCommand],
     options: &LoadOptions<'_>,
 ) -> Result<Vec<(Unit, Vec<PathBuf>)>, Error> {
-    let cache = options.cache.map(Cache::open);
+    let toolchains = Toolchains::default();
+    let cache = options.cache.map(|folder| Cache::open(folder, &toolchains));
     let (done, first_failure) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
     let read = |(index, command): (usize, &CompileCommand)| {
         if index > first_failure.load(Ordering::Relaxed) {
@@ -94,7 +148,7 @@ pub(crate) fn read_units(
         }
         let found = cache.as_ref().and_then(|cache| cache.find(command));
         let cached = found.is_some();
-        let result = found.map_or_else(|| Unit::read(command), Ok);
+        let result = found.map_or_else(|| Unit::read(command, &toolchains), Ok);
         match (&result, &cache) {
             (Ok((unit, headers)), Some(cache)) if !cached => cache.store(unit, headers),
             (Err(_), _) => _ = first_failure.fetch_min(index, Ordering::Relaxed),

@@ -199,6 +199,12 @@ pub enum Terminator {
     Unreachable,
 }
 
+impl Local {
+    /// The name of a local that marks operands which C may evaluate in any order. It is assigned
+    /// 1, 2 and so on where each begins, and 0 after the last. Nothing reads it.
+    pub const UNORDERED: &str = "<unordered>";
+}
+
 impl Relation {
     /// Whether the relation holds between two values that compare like this.
     pub fn holds(self, order: std::cmp::Ordering) -> bool {

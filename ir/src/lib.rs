@@ -6,6 +6,7 @@
 mod code;
 mod integers;
 mod notes;
+mod tidy;
 mod types;
 
 pub use code::*;

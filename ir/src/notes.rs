@@ -12,9 +12,11 @@ pub enum Topic {
     /// Words of the form `NAME=NUMBER`: what the compiler and its headers give each name. If
     /// there is such a note, it is the first record, and its size is that of a pointer.
     Target,
-    /// The name of a function or variable, one of its attributes, and the attribute's arguments,
-    /// separated by spaces. In an argument, `$0` is the function's first parameter.
+    /// The name of a function, variable or member, one of its attributes, and the attribute's
+    /// arguments, separated by tabs. In an argument, `$0` is the function's first parameter.
     Attribute,
+    /// What a report calls this program or library, where the input could hold several.
+    Title,
 }
 
 impl Topic {
@@ -22,6 +24,7 @@ impl Topic {
         match self {
             Self::Target => "<target> ",
             Self::Attribute => "<attribute> ",
+            Self::Title => "<title> ",
         }
     }
 
@@ -30,7 +33,8 @@ impl Topic {
         Record { name, is_union: false, size: 0, fields: Vec::new() }
     }
 
-    fn text_of(self, record: &Record) -> Option<&str> {
+    /// What `record` says, if it is a note on this topic.
+    pub fn text_of(self, record: &Record) -> Option<&str> {
         record.name.strip_prefix(self.prefix())
     }
 }

@@ -85,6 +85,14 @@ impl Types {
         }
     }
 
+    /// Whether it is a pointer, or an integer that is wide enough for one.
+    pub fn can_hold_address(&self, ty: &Type) -> bool {
+        match *ty {
+            Type::Int { bytes, .. } => u64::from(bytes) >= self.pointer_size(),
+            _ => matches!(ty, Type::Pointer(_)),
+        }
+    }
+
     pub fn is_aggregate(&self, ty: TypeId) -> bool {
         matches!(self.types[ty], Type::Array { .. } | Type::Record(_))
     }

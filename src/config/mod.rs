@@ -1,11 +1,13 @@
 //! `lock2race.toml`.
 
 mod functions;
+mod patterns;
+
+pub use patterns::Patterns;
 
 use crate::stored;
 use anyhow::{Result, anyhow};
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
-use lock2race_typesys::{Options, UserModel};
+use lock2race_typesys::{Options, Rule};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -34,9 +36,13 @@ pub struct Choice {
 pub struct Config {
     pub path: Option<PathBuf>,
     pub entries: Vec<Name>,
-    pub models: Vec<(Name, UserModel)>,
+    pub models: Vec<(Name, Rule)>,
     pub order: Vec<Vec<Name>>,
-    exclude: GlobSet,
+    pub programs: Vec<Name>,
+    pub libraries: Vec<(Name, Patterns)>,
+    /// The files in other languages that take none of the program's locks.
+    pub trusted: Patterns,
+    exclude: Patterns,
 }
 
 /// A name in the configuration, and the line that it stands on.
@@ -52,6 +58,9 @@ struct File {
     _version: Option<u32>,
     entries: Vec<Spanned<String>>,
     exclude: Vec<Spanned<String>>,
+    programs: Vec<Spanned<String>>,
+    libraries: Vec<Spanned<String>>,
+    trust: Vec<Spanned<String>>,
     functions: BTreeMap<Spanned<String>, functions::Model>,
     order: Vec<Chain>,
 }
@@ -100,22 +109,24 @@ impl Config {
         self.path.as_deref().unwrap_or(Path::new(FILE_NAME)).display().to_string()
     }
 
+    /// The file and line of a name.
+    pub fn place_of(&self, name: &Name) -> String {
+        format!("{}:{}", self.file_name(), name.line)
+    }
+
     pub fn excludes(&self, file: &Path) -> bool {
-        let Some(folder) = self.folder().filter(|_| !self.exclude.is_empty()) else {
-            return false;
-        };
-        let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| absolute(path));
-        let matches = |file: PathBuf, folder: &Path| {
-            self.exclude.is_match(file.strip_prefix(folder).unwrap_or(&file))
-        };
-        matches(absolute(file), &folder) || matches(real(file), &real(&folder))
+        self.exclude.matches(file)
     }
 
     pub fn options(&self) -> Options {
         let texts = |names: &[Name]| names.iter().map(|name| name.text.clone()).collect();
         Options {
             entries: texts(&self.entries),
-            models: self.models.iter().map(|(name, model)| (name.text.clone(), *model)).collect(),
+            models: self
+                .models
+                .iter()
+                .filter_map(|(name, rule)| Some((name.text.clone(), functions::plain_model(rule)?)))
+                .collect(),
             declared_order: self.order.iter().map(|chain| texts(chain)).collect(),
             on_stage: Some(crate::progress::stage),
             ..Options::default()
@@ -133,13 +144,22 @@ impl Config {
         let file: File = source.parse()?;
         let mut models = Vec::new();
         for (name, model) in &file.functions {
-            let model = model.resolve().map_err(|why| source.error(name.span().start, why))?;
+            let model = model
+                .resolve(name.get_ref())
+                .map_err(|why| source.error(name.span().start, why))?;
             models.push((source.name(name), model));
         }
         Ok(Self {
             entries: file.entries.iter().map(|name| source.name(name)).collect(),
             models,
             order: source.chains(&file.order)?,
+            programs: file.programs.iter().map(|name| source.name(name)).collect(),
+            libraries: file
+                .libraries
+                .chunks(1)
+                .map(|it| Ok((source.name(&it[0]), source.patterns(it)?)))
+                .collect::<Result<_>>()?,
+            trusted: source.patterns(&file.trust)?,
             exclude: source.patterns(&file.exclude)?,
             path: Some(path),
         })
@@ -169,22 +189,10 @@ impl Source<'_> {
         Ok(chains.iter().map(|chain| chain.locks.iter().map(|l| self.name(l)).collect()).collect())
     }
 
-    /// A pattern names files or folders from the configuration's folder; one without a slash
-    /// does so at any depth.
-    fn patterns(&self, patterns: &[Spanned<String>]) -> Result<GlobSet> {
-        let mut set = GlobSetBuilder::new();
-        for pattern in patterns {
-            let text = pattern.get_ref().trim_end_matches('/');
-            let text = match text.contains('/') {
-                true => text.trim_start_matches("./").to_owned(),
-                false => format!("**/{text}"),
-            };
-            for glob in [format!("{text}/**"), text] {
-                let glob = GlobBuilder::new(&glob).literal_separator(true).build();
-                set.add(glob.map_err(|error| self.error(pattern.span().start, error.kind()))?);
-            }
-        }
-        Ok(set.build()?)
+    fn patterns(&self, patterns: &[Spanned<String>]) -> Result<Patterns> {
+        let folder = absolute(&self.path.with_file_name(""));
+        Patterns::new(&folder, patterns.iter().map(|pattern| pattern.get_ref().as_str()))
+            .map_err(|(index, why)| self.error(patterns[index].span().start, why))
     }
 
     fn name(&self, name: &Spanned<String>) -> Name {

@@ -19,6 +19,9 @@ pub struct Report {
     pub assumptions: Vec<Assumption>,
     pub unanalysed: Vec<Unanalysed>,
     pub stats: Stats,
+    /// What was made of a database, or of files that are more than one program.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub programs: Vec<Checked>,
     /// The external race checker whose evidence was used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub checker: Option<Checker>,
@@ -46,6 +49,22 @@ pub enum Verdict {
     Accepted,
     Deadlock,
     Unknown,
+}
+
+/// A program or a library.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Checked {
+    pub kind: CheckedAs,
+    /// A program's is the file that has its `main`.
+    pub name: String,
+    pub files: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CheckedAs {
+    Program,
+    Library,
 }
 
 /// All the cycles of one kind through one set of locks.

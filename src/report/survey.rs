@@ -1,7 +1,7 @@
 //! From an analysis to a report.
 
 use super::model::*;
-use lock2race_ir::{Program, Site};
+use lock2race_ir::{Program, Site, Topic};
 use lock2race_typesys::{
     Analysis, Assumption, Cycle, CycleKind, LockId, LockKind, PointId, Reason,
 };
@@ -20,6 +20,8 @@ pub struct Survey {
     pub assumptions: Vec<Assumption>,
     pub unanalysed: Vec<Unanalysed>,
     pub stats: Stats,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub checked: Option<Checked>,
 }
 
 /// An abstract cycle and what became of it.
@@ -67,6 +69,11 @@ impl Survey {
                 edges: edges.len(),
                 cycles: analysis.cycles.len(),
             },
+            checked: program.types.notes(Topic::Title).next().map(|name| Checked {
+                kind: if analysis.has_main { CheckedAs::Program } else { CheckedAs::Library },
+                name: name.to_owned(),
+                files: program.units.iter().map(|&file| program.files[file].clone()).collect(),
+            }),
             edges,
         }
     }
@@ -166,6 +173,7 @@ impl Report {
             assumptions: Vec::new(),
             unanalysed: Vec::new(),
             stats: Stats::default(),
+            programs: Vec::new(),
             checker: None,
             notes: Vec::new(),
             stale: Vec::new(),
@@ -179,6 +187,7 @@ impl Report {
             report.stats.functions += survey.stats.functions;
             report.stats.locks += survey.stats.locks;
             report.stats.cycles += survey.stats.cycles;
+            report.programs.extend(survey.checked);
             report.edges.extend(survey.edges);
             report.locks.extend(survey.locks);
             report.files.extend(survey.files);

@@ -1,7 +1,8 @@
 //! The wording that all formats share.
 
 use super::{
-    Confidence, Finding, Refuted, Report, Status, Step, Suppressed, SuppressedBy, Verdict,
+    CheckedAs, Confidence, Finding, Refuted, Report, Status, Step, Suppressed, SuppressedBy,
+    Verdict,
 };
 use lock2race_typesys::{CycleKind, Reason};
 
@@ -125,12 +126,19 @@ pub fn suppression(suppressed: &Suppressed) -> String {
 /// What follows the verdict on a report's last line.
 pub fn summary(report: &Report) -> String {
     let mut parts = vec![match report.verdict {
+        Verdict::Free if report.stats.functions == 0 => "the input defines no function".to_owned(),
+        Verdict::Free if report.stats.locks == 0 => {
+            "no lock was recognised, so no schedule can deadlock on one".to_owned()
+        }
         Verdict::Free if report.assumptions.is_empty() => "no schedule can deadlock".to_owned(),
         Verdict::Free => "no schedule can deadlock, given the assumptions".to_owned(),
         Verdict::Accepted => "no new finding".to_owned(),
         Verdict::Deadlock => count(report.findings.len(), "finding"),
         Verdict::Unknown => "no finding, but no proof".to_owned(),
     }];
+    if report.verdict == Verdict::Unknown && report.stats.locks == 0 {
+        parts.push("no lock was recognised".to_owned());
+    }
     if !report.suppressed.is_empty() {
         parts.push(format!("{} set aside", report.suppressed.len()));
     }
@@ -143,6 +151,25 @@ pub fn summary(report: &Report) -> String {
     let stats = report.stats;
     let sizes = [(stats.files, "file"), (stats.functions, "function"), (stats.locks, "lock")];
     format!("{} ({})", parts.join(", "), sizes.map(|(n, noun)| count(n, noun)).join(", "))
+}
+
+/// A line for the programs and one for the libraries, each with at most `shown` names.
+pub fn checked(report: &Report, shown: usize) -> Vec<String> {
+    let nouns =
+        [(CheckedAs::Program, "program", "programs"), (CheckedAs::Library, "library", "libraries")];
+    let lines = nouns.into_iter().filter_map(|(kind, one, several)| {
+        let all = report.programs.iter().filter(|it| it.kind == kind);
+        let mut names: Vec<_> =
+            all.map(|it| format!("{} ({})", it.name, count(it.files.len(), "file"))).collect();
+        let number = names.len();
+        if number > shown {
+            names.splice(shown.., [format!("and {} more", number - shown)]);
+        }
+        (number > 0).then(|| {
+            format!("{number} {}: {}", if number == 1 { one } else { several }, names.join(", "))
+        })
+    });
+    lines.collect()
 }
 
 pub fn count(number: usize, noun: &str) -> String {

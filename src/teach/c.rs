@@ -124,7 +124,8 @@ fn races(input: &Input, rewritten: &Output, folder: &Path) -> Result<Conflicts> 
     let database = Database::read(folder, &Overrides::default())?;
     let mut all = Conflicts::default();
     for linked in Project::load(&database, &LoadOptions::default())?.programs() {
-        let program = linked?.program;
+        let mut program = linked?.program;
+        input.prepare(&mut program)?;
         let found = conflicts(&program, &input.options);
         all.conflicts.extend(found.conflicts);
         all.unanalysed.extend(found.unanalysed.into_iter().chain(program.unanalysed));

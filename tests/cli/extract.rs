@@ -130,7 +130,7 @@ fn a_stored_file_still_reads_and_a_newer_or_damaged_one_says_so() {
     project.write("in.l2r", &sample);
     assert_eq!(project.check(&["in.l2r"])["findings"][0]["locks"], json!(["a", "b"]));
 
-    let changed = |at: usize| [&sample[..at], &[sample[at] + 1], &sample[at + 1..]].concat();
+    let changed = |at: usize| [&sample[..at], &[sample[at] + 100], &sample[at + 1..]].concat();
     for (bytes, word) in [
         (changed(8), "newer"),
         (changed(30), "damaged"),

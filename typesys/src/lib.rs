@@ -24,6 +24,7 @@ mod survey;
 
 pub use analysis::*;
 pub use counter::Counter;
+pub use models::{LockOperand, Misfit, Pattern, Prepared, Rule, RuleKind, prepare};
 pub use options::*;
 
 use assumptions::Borders;
@@ -38,6 +39,7 @@ use survey::Survey;
 ///
 /// Calls are followed by recursion, so a deep program needs a large stack.
 pub fn analyse(program: &Program, options: &Options) -> Analysis {
+    let options = &options.with_order(models::declared_order(program));
     let models = Models::new(program, options);
     let outlines = regions::outlines(program, &models);
     let has_main = program.function_named("main").is_some();

@@ -37,6 +37,11 @@ pub enum Scale {
 }
 
 impl Options {
+    /// With the order that the source itself declares.
+    pub(crate) fn with_order(&self, chains: Vec<Vec<String>>) -> Self {
+        Self { declared_order: [self.declared_order.clone(), chains].concat(), ..self.clone() }
+    }
+
     pub(crate) fn begin(&self, stage: &'static str) {
         self.on_stage.into_iter().for_each(|tell| tell(stage));
     }

@@ -1,98 +1,120 @@
 //! Hashes of everything that a unit's preprocessed text depends on.
 
+use super::questions::{Asked, asked_headers};
 use crate::CompileCommand;
+use crate::input::{flags, paths};
+use crate::memo::Memo;
+use crate::toolchain::Toolchains;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
 use std::time::SystemTime;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64, xxh3_128};
 
-const SEARCH_VARIABLES: [&str; 2] = ["CPATH", "C_INCLUDE_PATH"];
-const OTHER_VARIABLES: [&str; 3] = ["GCC_EXEC_PREFIX", "COMPILER_PATH", "SDKROOT"];
-const SEARCH_FLAGS: [&str; 4] = ["-I", "-iquote", "-isystem", "-idirafter"];
-const STANDARD_FOLDERS: [&str; 2] = ["/usr/local/include", "/usr/include"];
+/// The folders that these name hold system headers, which gcc names by their real paths.
+const SYSTEM_FLAGS: [&str; 3] = ["-isystem", "-idirafter", "--include-directory-after"];
 
 /// Each file and folder is read once in a run.
-pub struct Fingerprints {
-    /// Of this program and its environment.
+pub struct Fingerprints<'a> {
+    /// Of this program.
     own: Option<u128>,
-    compilers: Memo<Option<u128>>,
-    files: Memo<Option<u128>>,
+    toolchains: &'a Toolchains,
+    compilers: Memo<String, Option<u128>>,
+    files: Memo<OsString, Option<Arc<Contents>>>,
     /// For each extension, a hash of the names that have it.
-    folders: Memo<Arc<FxHashMap<OsString, u64>>>,
+    folders: Memo<OsString, Arc<FxHashMap<OsString, u64>>>,
+    real_paths: Memo<PathBuf, u64>,
+    links: Memo<PathBuf, u64>,
+    present: Memo<OsString, bool>,
 }
 
-#[derive(Default)]
-struct Memo<V>(RwLock<FxHashMap<OsString, V>>);
-
-impl<V: Clone> Memo<V> {
-    fn get(&self, key: &OsStr, compute: impl FnOnce() -> V) -> V {
-        if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(key) {
-            return known.clone();
-        }
-        let value = compute();
-        let mut values = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        values.entry(key.to_owned()).or_insert(value).clone()
-    }
+struct Contents {
+    hash: u128,
+    asked: Asked,
 }
 
-impl Fingerprints {
-    pub fn new() -> Self {
+impl<'a> Fingerprints<'a> {
+    pub fn new(toolchains: &'a Toolchains) -> Self {
         // Two builds of one version may differ.
         let build = std::env::current_exe().and_then(|path| path.metadata()).ok();
         let own = build.map(|build| {
-            let variables = SEARCH_VARIABLES.iter().chain(&OTHER_VARIABLES).map(std::env::var_os);
             let build = (env!("CARGO_PKG_VERSION"), build.len(), build.modified().ok());
-            xxh3_128(format!("{build:?}{:?}", variables.collect::<Vec<_>>()).as_bytes())
+            xxh3_128(format!("{build:?}").as_bytes())
         });
-        Self { own, compilers: Memo::default(), files: Memo::default(), folders: Memo::default() }
+        Self {
+            own,
+            toolchains,
+            compilers: Memo::default(),
+            files: Memo::default(),
+            folders: Memo::default(),
+            real_paths: Memo::default(),
+            links: Memo::default(),
+            present: Memo::default(),
+        }
     }
 
-    /// `None` if the command cannot be cached.
+    /// `None` if the command cannot be cached. A driver is often a link or a script, so what it
+    /// says of itself counts beside its contents.
     pub fn command(&self, command: &CompileCommand) -> Option<u128> {
-        let compiler = match command.is_preprocessed() {
-            true => 0,
-            false => {
-                self.compilers.get(command.compiler.as_ref(), || compiler(&command.compiler))?
-            }
-        };
+        let driver = self.compilers.get(&command.compiler, || {
+            Some(xxh3_128(&std::fs::read(which::which(&command.compiler).ok()?).ok()?))
+        });
+        let compiler = driver.zip(self.toolchains.headers(command).map(|it| it.fingerprint));
+        if compiler.is_none() && !command.is_preprocessed() {
+            return None;
+        }
         Some(xxh3_128(&postcard::to_stdvec(&(self.own?, compiler, command)).ok()?))
     }
 
-    /// The contents of the source and its headers, and the names in each folder where a new file
-    /// could hide one of them or answer a `__has_include`.
+    /// The contents of the source and its headers, the names in each folder where a new file could
+    /// hide one of them, the answer to each `__has_include`, and where links lead.
     pub fn inputs(&self, command: &CompileCommand, headers: &[PathBuf]) -> Option<u128> {
         let source = command.path();
-        let mut hasher = Xxh3Default::new();
-        hasher.update(&contents(&source)?.to_le_bytes());
-        let mut extensions = vec![OsStr::new("h")];
-        for header in headers {
-            hasher.update(&self.files.get(header.as_ref(), || contents(header))?.to_le_bytes());
-            let extension = header.extension().unwrap_or_default();
-            if !extensions.contains(&extension) {
+        if command.is_preprocessed() {
+            return Some(xxh3_128(&std::fs::read(source).ok()?));
+        }
+        let files = || [&source].into_iter().chain(headers);
+        let roots = &self.toolchains.headers(command)?.search_path;
+        let mut seen = FxHashSet::default();
+        let mut folders: Vec<&Path> = files().filter_map(|file| file.parent()).collect();
+        folders.retain(|folder| seen.insert(folder.as_os_str()));
+
+        let (mut hasher, mut extensions) = (Xxh3Default::new(), vec![OsStr::new("h")]);
+        for file in files() {
+            let contents = self.files.get(file.as_os_str(), || read(file).map(Arc::new))?;
+            hasher.update(&contents.hash.to_le_bytes());
+            // A macro may ask on behalf of any file, and quotes start at that file's folder.
+            for name in contents.asked.as_ref()? {
+                for folder in roots.iter().map(PathBuf::as_path).chain(folders.iter().copied()) {
+                    let path = folder.join(name);
+                    hasher.update(&[self.present.get(path.as_os_str(), || path.exists()).into()]);
+                }
+            }
+            let extension = file.extension().unwrap_or_default();
+            if file != &source && !extensions.contains(&extension) {
                 extensions.push(extension);
             }
         }
-        for folder in searched_folders(command, &source, headers) {
-            let names = self.folders.get(folder.as_ref(), || Arc::new(listing(&folder)));
+        for folder in searched_folders(roots, &folders) {
+            let names = self.folders.get(folder.as_os_str(), || Arc::new(listing(&folder)));
             for extension in &extensions {
                 hasher.update(&names.get(*extension).unwrap_or(&0).to_le_bytes());
             }
+        }
+        for root in roots {
+            hasher.update(&self.real_paths.get(root, || real_path(root)).to_le_bytes());
+        }
+        for root in own_system_folders(command) {
+            hasher.update(&self.links.get(&root, || links_below(&root)).to_le_bytes());
         }
         Some(hasher.digest128())
     }
 }
 
-fn contents(path: &Path) -> Option<u128> {
-    Some(xxh3_128(&std::fs::read(path).ok()?))
-}
-
-/// A driver is often a link or a script, so what it says of itself counts too.
-fn compiler(name: &str) -> Option<u128> {
-    let mut command = std::process::Command::new(name);
-    let version = command.arg("--version").stdin(std::process::Stdio::null()).output().ok()?;
-    Some(contents(&which::which(name).ok()?)? ^ xxh3_128(&version.stdout))
+fn read(path: &Path) -> Option<Contents> {
+    let text = crate::read_source(path).ok()?;
+    Some(Contents { hash: xxh3_128(&text), asked: asked_headers(&text) })
 }
 
 fn listing(folder: &Path) -> FxHashMap<OsString, u64> {
@@ -105,51 +127,45 @@ fn listing(folder: &Path) -> FxHashMap<OsString, u64> {
     hashes
 }
 
-/// The folders of the unit's files, and each folder of the search path joined with each folder
-/// that an `#include` may have named, such as `sys`.
-fn searched_folders(command: &CompileCommand, source: &Path, headers: &[PathBuf]) -> Vec<PathBuf> {
-    let mut roots: Vec<PathBuf> = source.parent().into_iter().map(Path::to_owned).collect();
-    let mut flags = command.flags.iter().filter(|flag| *flag != "-Xpreprocessor");
-    while let Some(flag) = flags.next() {
-        let folder = match SEARCH_FLAGS.iter().find_map(|option| flag.strip_prefix(option)) {
-            Some("") => flags.next().map(String::as_str),
-            attached => attached,
-        };
-        roots
-            .extend(folder.map(|it| crate::input::paths::resolve(&command.directory, it.as_ref())));
-    }
-    for list in SEARCH_VARIABLES.iter().filter_map(std::env::var_os) {
-        roots.extend(std::env::split_paths(&list).map(|folder| command.directory.join(folder)));
-    }
-    roots.extend(STANDARD_FOLDERS.map(PathBuf::from));
+fn real_path(path: &Path) -> u64 {
+    xxh3_64(format!("{:?}", (path, path.canonicalize().ok())).as_bytes())
+}
 
-    let mut seen = FxHashSet::default();
-    let parents = headers.iter().filter_map(|header| header.parent());
-    let parents: Vec<&Path> = parents.filter(|parent| seen.insert(parent.as_os_str())).collect();
+fn links_below(folder: &Path) -> u64 {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.fold(0, |hash, entry| match entry.file_type() {
+        Ok(kind) if kind.is_symlink() => hash ^ real_path(&entry.path()),
+        Ok(kind) if kind.is_dir() => hash ^ links_below(&entry.path()),
+        _ => hash,
+    })
+}
+
+/// The folders of system headers that the user adds to the compiler's.
+fn own_system_folders(command: &CompileCommand) -> Vec<PathBuf> {
+    let named = flags::options(&command.flags).filter_map(|option| {
+        let attached = SYSTEM_FLAGS.iter().find_map(|flag| option[0].strip_prefix(flag))?;
+        Some(PathBuf::from(option.get(1).map_or(attached.trim_start_matches('='), String::as_str)))
+    });
+    let list = std::env::var_os("C_INCLUDE_PATH");
+    let all = named.chain(list.iter().flat_map(std::env::split_paths));
+    all.map(|folder| paths::resolve(&command.directory, &folder)).collect()
+}
+
+/// Each folder of the search path or of the unit's files, alone and joined with each folder that
+/// an `#include` may have named, such as `sys`.
+fn searched_folders(roots: &[PathBuf], folders: &[&Path]) -> Vec<PathBuf> {
     let mut named = vec![Path::new("")];
-    for (parent, root) in
-        parents.iter().flat_map(|parent| roots.iter().map(move |root| (parent, root)))
-    {
-        let mut rest = parent.strip_prefix(root).unwrap_or(Path::new("")).components();
-        while !named.contains(&rest.as_path()) {
-            named.push(rest.as_path());
-            rest.next();
-        }
+    for (folder, root) in folders.iter().flat_map(|it| roots.iter().map(move |root| (it, root))) {
+        named.extend(folder.strip_prefix(root).ok().filter(|name| !named.contains(name)));
     }
-    let joined = roots.iter().flat_map(|root| named.iter().map(|folder| root.join(folder)));
-    joined.chain(parents.iter().map(|&parent| parent.to_owned())).collect()
+    let starts = roots.iter().map(PathBuf::as_path).chain(folders.iter().copied());
+    starts.flat_map(|start| named.iter().map(move |name| start.join(name))).collect()
 }
 
 /// When a file was last written or replaced.
 pub fn last_change(path: &Path) -> Option<SystemTime> {
+    use std::os::unix::fs::MetadataExt;
     let file = path.metadata().ok()?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        let since =
-            std::time::Duration::new(file.ctime().try_into().ok()?, file.ctime_nsec() as u32);
-        Some(SystemTime::UNIX_EPOCH + since)
-    }
-    #[cfg(not(unix))]
-    file.modified().ok()
+    let since = std::time::Duration::new(file.ctime().try_into().ok()?, file.ctime_nsec() as u32);
+    Some(SystemTime::UNIX_EPOCH + since)
 }

@@ -4,7 +4,9 @@
 //! The cache is only ever a shortcut: an entry that cannot be read or written is passed over.
 
 mod fingerprint;
+mod questions;
 
+use crate::toolchain::Toolchains;
 use crate::unit::Unit;
 use crate::{CompileCommand, stored};
 use fingerprint::Fingerprints;
@@ -18,15 +20,15 @@ const TEMPORARY_PREFIX: &str = ".unit-";
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const DAYS_KEPT: u32 = 30;
 
-pub struct Cache {
+pub struct Cache<'a> {
     folder: PathBuf,
     opened: SystemTime,
-    fingerprints: Fingerprints,
+    fingerprints: Fingerprints<'a>,
 }
 
-impl Cache {
-    pub fn open(folder: &Path) -> Self {
-        let (opened, fingerprints) = (SystemTime::now(), Fingerprints::new());
+impl<'a> Cache<'a> {
+    pub fn open(folder: &Path, toolchains: &'a Toolchains) -> Self {
+        let (opened, fingerprints) = (SystemTime::now(), Fingerprints::new(toolchains));
         let cache = Self { folder: folder.join("units"), opened, fingerprints };
         _ = cache.prune();
         cache
@@ -37,7 +39,7 @@ impl Cache {
         let mut file = File::open(self.entry(command)?).ok()?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).ok()?;
-        let (fingerprint, headers, unit): (u128, Vec<PathBuf>, Unit) =
+        let ((fingerprint, unit), headers): ((u128, Unit), Vec<PathBuf>) =
             stored::unseal(&bytes).ok()?;
         if unit.command != *command || self.fingerprints.inputs(command, &headers)? != fingerprint {
             return None;
@@ -59,7 +61,7 @@ impl Cache {
         let changed =
             |path: &PathBuf| fingerprint::last_change(path).is_none_or(|at| at >= self.opened);
         if !headers.iter().chain([&command.path()]).any(changed)
-            && let Ok(bytes) = stored::seal(&(fingerprint, headers, unit))
+            && let Ok(bytes) = stored::seal(&((fingerprint, unit), headers))
         {
             _ = self.write(&entry, &bytes);
         }

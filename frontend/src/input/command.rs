@@ -1,12 +1,13 @@
 //! How one translation unit is compiled, and its preprocessed text.
 
 use super::paths;
-use super::source::{Source, read_within_limit, too_large};
+use super::source::{Source, too_large};
 use crate::Error;
+use crate::toolchain::output_within_limit;
 use serde::{Deserialize, Serialize};
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Stdio};
 
 const MAX_MESSAGE_LINES: usize = 20;
 
@@ -38,13 +39,24 @@ impl CompileCommand {
         if self.is_preprocessed() { Ok(source.bytes) } else { self.run(&source) }
     }
 
-    /// The compiler with this unit's flags, told to preprocess C to standard output.
-    pub(crate) fn preprocessor(&self) -> Command {
+    /// What this command shares with those of other files.
+    pub(crate) fn without_file(&self) -> Self {
+        Self { file: PathBuf::new(), ..self.clone() }
+    }
+
+    /// The compiler with this unit's flags.
+    pub(crate) fn compiler(&self) -> Command {
         let mut command = Command::new(&self.compiler);
-        command.current_dir(&self.directory).args(&self.flags);
-        // Without exceptions, `pthread_cleanup_push` has one form whatever the flags.
-        command.args(["-E", "-w", "-U__EXCEPTIONS", "-x", "c"]).stdin(Stdio::null());
+        command.current_dir(&self.directory).args(&self.flags).stdin(Stdio::null());
         command.env_remove("DEPENDENCIES_OUTPUT").env_remove("SUNPRO_DEPENDENCIES");
+        command
+    }
+
+    /// The same, told to preprocess C to standard output.
+    pub(crate) fn preprocessor(&self) -> Command {
+        let mut command = self.compiler();
+        // Without exceptions, `pthread_cleanup_push` has one form whatever the flags.
+        command.args(["-E", "-w", "-U__EXCEPTIONS", "-x", "c"]);
         command
     }
 
@@ -90,23 +102,4 @@ impl CompileCommand {
         copy.rewind()?;
         Ok(copy)
     }
-}
-
-/// `None`, with the command stopped, once it prints too much.
-fn output_within_limit(command: &mut Command) -> io::Result<Option<Output>> {
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-    let pipes = child.stdout.take().zip(child.stderr.take());
-    let (text, mut errors) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-    std::thread::scope(|scope| {
-        let listener = scope.spawn(move || {
-            let mut start = Vec::new();
-            errors.by_ref().take(1 << 16).read_to_end(&mut start)?;
-            io::copy(&mut errors, &mut io::sink()).map(|_| start)
-        });
-        // Closing the pipe ends a compiler that is still writing.
-        let stdout = read_within_limit(text);
-        let status = child.wait()?;
-        let stderr = listener.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        Ok(stdout?.map(|stdout| Output { status, stdout, stderr }))
-    })
 }

@@ -1,6 +1,7 @@
 //! The one form of input: loose files become a compilation database too.
 
-use super::{CompileCommand, flags, paths};
+use super::build::Written;
+use super::{Build, CompileCommand, flags, paths};
 use crate::Error;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
@@ -39,6 +40,7 @@ struct Entry {
     file: PathBuf,
     arguments: Option<Vec<String>>,
     command: Option<String>,
+    output: Option<PathBuf>,
 }
 
 impl Database {
@@ -78,6 +80,11 @@ impl Database {
 
     /// A `compile_commands.json`, or the folder that holds one.
     pub fn read(path: &Path, overrides: &Overrides) -> Result<Self, Error> {
+        Ok(Self::read_with_build(path, overrides)?.0)
+    }
+
+    /// The same, with what the build says is linked with what.
+    pub fn read_with_build(path: &Path, overrides: &Overrides) -> Result<(Self, Build), Error> {
         let path = if path.is_dir() { path.join("compile_commands.json") } else { path.into() };
         let broken = |reason: String| Error::Database { path: path.clone(), reason };
         let text = std::fs::read(&path).map_err(Error::reading(&path))?;
@@ -89,14 +96,20 @@ impl Database {
         let (compiler, extra_flags) = overrides.resolve(&working_directory)?;
         let extra_flags = with_absolute_paths(extra_flags, &working_directory);
         let home = paths::resolve(&working_directory, path.parent().unwrap_or(Path::new("")));
-        let mut database = Self::default();
+        let (mut database, mut written) = (Self::default(), Vec::new());
         let mut seen = FxHashSet::default();
         for (index, entry) in entries.into_iter().enumerate() {
             let place = format!("entry {} ({})", index + 1, entry.file.display());
             match entry.read(&home).map_err(|reason| broken(format!("{place}: {reason}")))? {
-                Ok(mut command) => {
+                Ok((mut command, flags)) => {
                     command.compiler = compiler.clone().unwrap_or(command.compiler);
                     command.flags.extend(extra_flags.iter().cloned());
+                    let links = !flags.only_compiles;
+                    written.extend(flags.output.map(|output| Written {
+                        command: command.clone(),
+                        output,
+                        links,
+                    }));
                     if seen.insert(command.clone()) {
                         database.commands.push(command);
                     }
@@ -109,12 +122,12 @@ impl Database {
         if database.commands.is_empty() {
             return Err(broken("it lists no C file".into()));
         }
-        Ok(database)
+        Ok((database, Build::new(written)))
     }
 }
 
 impl Entry {
-    fn read(self, home: &Path) -> Result<Result<CompileCommand, Skipped>, String> {
+    fn read(self, home: &Path) -> Result<Result<(CompileCommand, flags::Flags), Skipped>, String> {
         let directory = paths::resolve(home, &self.directory);
         let arguments = match (self.arguments, self.command) {
             (Some(arguments), _) => arguments,
@@ -123,7 +136,11 @@ impl Entry {
         };
         let (compiler, rest) =
             flags::without_launchers(&arguments).ok_or("its command is empty")?;
-        let flags = flags::reading_only(rest, &directory)?;
+        let mut flags = flags::reading_only(rest, &directory)?;
+        // CMake's `output` starts at the top of the build, where `-o` starts at the entry's folder.
+        flags.output = flags.output.or(self.output);
+        flags.only_compiles |=
+            flags.output.as_ref().is_some_and(|it| paths::has_extension(it, "o"));
         let reason = match flags.language.as_deref() {
             Some("c" | "cpp-output") => None,
             Some(language) => Some(format!("not C: compiled as {language}")),
@@ -132,12 +149,11 @@ impl Entry {
         };
         Ok(match reason {
             Some(reason) => Err(Skipped { file: paths::resolve(&directory, &self.file), reason }),
-            None => Ok(CompileCommand {
-                compiler: locate(compiler, &directory),
-                directory,
-                file: self.file,
-                flags: flags.kept,
-            }),
+            None => {
+                let (compiler, kept) =
+                    (locate(compiler, &directory), std::mem::take(&mut flags.kept));
+                Ok((CompileCommand { compiler, directory, file: self.file, flags: kept }, flags))
+            }
         })
     }
 }

@@ -1,17 +1,18 @@
 //! Units into programs.
 
+mod closure;
 mod grouping;
 mod symbols;
 mod types;
 
-pub use grouping::programs;
+pub use grouping::{Group, Grouping};
 
 use crate::input::paths;
 use crate::unit::{Declarations, Entity, Renumber, Strength, Unit};
 use index_vec::{Idx, IndexVec};
 use lock2race_ir::{
-    FileId, Function, FunctionId, Global, GlobalId, Linkage, Program, Projection, RecordId, Type,
-    TypeId, UnitId,
+    FileId, Function, FunctionId, Global, GlobalId, Linkage, Location, Program, Projection,
+    RecordId, Topic, Type, TypeId, Unanalysed, UnitId,
 };
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -60,6 +61,7 @@ pub fn link(units: Vec<&Unit>, home: &Path, as_given: bool) -> postcard::Result<
             linker.program.files[file] = unit.command.file.to_string_lossy().into_owned();
         }
     }
+    linker.note_mixed_targets();
     let (globals, functions) = (linker.resolve_globals(), linker.resolve_functions());
     linker.assemble(&globals, &functions)
 }
@@ -92,6 +94,22 @@ impl Linker<'_> {
         }
         self.program.types = types.types;
         Ok(())
+    }
+
+    fn note_mixed_targets(&mut self) {
+        let types = &self.program.types;
+        let is_other = |record: &RecordId| {
+            let record = &types.records[*record];
+            Topic::Target.text_of(record).is_some() && record.size != types.pointer_size()
+        };
+        let mut units = self.relocations.iter().zip(&self.program.units);
+        if let Some((_, &file)) = units.find(|(ids, _)| ids.records.last().is_some_and(is_other)) {
+            let first = &self.program.files[self.program.units[UnitId::new(0)]];
+            let reason = format!("it is compiled for another target than {first}");
+            self.program
+                .unanalysed
+                .push(Unanalysed { location: Location { file, line: 0, column: 0 }, reason });
+        }
     }
 
     fn resolve_globals(&mut self) -> IndexVec<GlobalId, (UnitId, GlobalId)> {

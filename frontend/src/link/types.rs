@@ -22,6 +22,10 @@ impl MergedTypes {
         records: &IndexVec<RecordId, SignedRecord>,
     ) -> postcard::Result<(IndexVec<TypeId, TypeId>, IndexVec<RecordId, RecordId>)> {
         let mut fresh = Vec::new();
+        // A unit's last record is the note of its target, which must be the program's first.
+        if let Some(note) = records.last().filter(|last| last.definition_hash.is_some()) {
+            self.add_record(note, &mut fresh)?;
+        }
         let record_ids = records.iter().map(|record| self.add_record(record, &mut fresh));
         let record_ids: IndexVec<RecordId, RecordId> = record_ids.collect::<Result<_, _>>()?;
         let mut type_ids = IndexVec::with_capacity(types.len());

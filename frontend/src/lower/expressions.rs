@@ -93,7 +93,7 @@ impl Lowering<'_> {
             let right = self.value(right);
             return (self.value(left), right);
         }
-        (self.value(left), self.value(right))
+        self.in_either_order((left, Self::value), (right, Self::value))
     }
 
     fn cast(&mut self, operand: ExprId, to: Ty, used: bool) -> Operand {
@@ -117,7 +117,7 @@ impl Lowering<'_> {
     /// `None` for floats and vectors.
     fn test(&mut self, relation: Relation, left: ExprId, right: ExprId) -> Option<Test> {
         let ty = self.code[left].ty;
-        let (left, right) = (self.value(left), self.value(right));
+        let (left, right) = self.in_either_order((left, Self::value), (right, Self::value));
         let unsigned = !self.types.is_signed(ty);
         self.types.is_tracked(ty).then_some(Test { relation, left, right, unsigned })
     }
@@ -212,10 +212,17 @@ impl Lowering<'_> {
     }
 
     fn call(&mut self, call: &tree::Call, ty: Ty, at: u32, used: bool) -> Operand {
+        let mut group = self.unordered(call.arguments.iter().copied().chain([call.callee]));
+        self.begin_operand(&mut group, call.callee);
         let callee = self.value(call.callee);
-        // C leaves the order open; this is gcc's.
-        let mut arguments: Vec<_> = call.arguments.iter().rev().map(|&it| self.value(it)).collect();
-        arguments.reverse();
+        let (count, is_backwards) =
+            (call.arguments.len(), self.types.machine.evaluates_arguments_backwards);
+        let mut arguments = vec![Operand::Opaque; count];
+        for index in (0..count).map(|turn| if is_backwards { count - 1 - turn } else { turn }) {
+            self.begin_operand(&mut group, call.arguments[index]);
+            arguments[index] = self.value(call.arguments[index]);
+        }
+        self.end_operands(&mut group);
         let dest = (used && !ty.is(Ty::VOID)).then(|| self.temporary(ty));
         let (location, span, callee_span) = (self.location(at), call.span, call.callee_span);
         let call = Call { dest, callee, arguments, location, span, callee_span };

@@ -1,8 +1,8 @@
 //! From a parsed body to a control-flow graph. Ids stay the parser's.
 
 mod expressions;
+mod order;
 mod places;
-mod tidy;
 
 use crate::parse::Parser;
 use crate::tree::{Code, ExprId, Guarded, LabelId, Parsed, Step, Ty, TypeTable, fail};
@@ -11,6 +11,7 @@ use lock2race_ir::{
     Block, BlockId, Body, Instruction, Local, LocalId, Location, Operand, Place, Root, Terminator,
     Value,
 };
+use order::Unordered;
 use places::Target;
 
 /// How deep an expression's tree may be. Each operator of `a + b + c` adds a level.
@@ -24,8 +25,9 @@ struct Lowering<'a> {
     /// The entry, one for each label, then those of expressions.
     blocks: IndexVec<BlockId, Block>,
     current: BlockId,
-    /// The targets of the updates under way, and what each held, once it is read.
-    updates: Vec<(Target, Option<Operand>)>,
+    calls: IndexVec<ExprId, bool>,
+    /// The targets of the updates under way, what each held once it is read, and their operands.
+    updates: Vec<(Target, Option<Operand>, Unordered)>,
     depth: u32,
     too_deep: Option<u32>,
 }
@@ -43,6 +45,7 @@ pub fn lower(unit: &Parser<'_>, code: &Code) -> Parsed<Body> {
         locals: locals.collect(),
         blocks: IndexVec::with_capacity(code.labels.len() * 2 + 2),
         current: BlockId::new(0),
+        calls: order::calling(code),
         updates: Vec::new(),
         depth: 0,
         too_deep: None,
@@ -55,12 +58,10 @@ pub fn lower(unit: &Parser<'_>, code: &Code) -> Parsed<Body> {
     if let Some(at) = lowering.too_deep {
         return fail(at, format!("an expression is deeper than the limit of {MAX_DEPTH}"));
     }
-    Ok(Body {
-        parameter_count: code.parameter_count,
-        locals: lowering.locals,
-        blocks: tidy::tidy(lowering.blocks),
-        span: code.span,
-    })
+    let Lowering { locals, blocks, .. } = lowering;
+    let mut body = Body { parameter_count: code.parameter_count, locals, blocks, span: code.span };
+    body.tidy();
+    Ok(body)
 }
 
 fn block_of(label: LabelId) -> BlockId {

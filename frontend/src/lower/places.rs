@@ -51,7 +51,9 @@ impl Lowering<'_> {
                 (self.place(outer), Projection::Field(record, index))
             }
             ExprKind::Element(outer, index) => {
-                (self.place(outer), Projection::Index(self.code[outer].ty.id, self.value(index)))
+                let (array, index) =
+                    self.in_either_order((outer, Self::place), (index, Self::value));
+                (array, Projection::Index(self.code[outer].ty.id, index))
             }
             ExprKind::Initialise(local, ref items) if self.locals[local].in_memory => {
                 self.initialise(local, items, id);
@@ -186,7 +188,15 @@ impl Lowering<'_> {
     }
 
     pub(super) fn assign(&mut self, target: ExprId, value: ExprId, used: bool) -> Operand {
-        let written = self.store(|this| this.target(target), value, used);
+        let mut group = self.unordered([value, target]);
+        self.begin_operand(&mut group, value);
+        let find_target = |this: &mut Self| {
+            this.begin_operand(&mut group, target);
+            let target = this.target(target);
+            this.end_operands(&mut group);
+            target
+        };
+        let written = self.store(find_target, value, used);
         self.as_stored(target, written)
     }
 
@@ -229,6 +239,8 @@ impl Lowering<'_> {
         value: ExprId,
         yields_previous: Option<bool>,
     ) -> Operand {
+        let mut group = self.unordered([id, value]);
+        self.begin_operand(&mut group, id);
         let target = self.target(id);
         let previous = match (&target, yields_previous) {
             (&Target::Register(local), Some(true)) => {
@@ -236,19 +248,23 @@ impl Lowering<'_> {
             }
             _ => None,
         };
-        self.updates.push((target.clone(), None));
+        self.begin_operand(&mut group, value);
+        self.updates.push((target.clone(), None, group));
         let value = self.value(value);
         let previous =
             previous.or_else(|| (yields_previous == Some(true)).then(|| self.previous()));
-        self.updates.pop();
+        if let Some((.., mut group)) = self.updates.pop() {
+            self.end_operands(&mut group);
+        }
         let written = self.write(target, value);
         previous.unwrap_or(self.as_stored(id, written))
     }
 
     pub(super) fn previous(&mut self) -> Operand {
-        let Some((target, known)) = self.updates.pop() else { return Operand::Opaque };
+        let Some((target, known, mut group)) = self.updates.pop() else { return Operand::Opaque };
+        self.end_operands(&mut group);
         let value = known.unwrap_or_else(|| self.read(target.clone()));
-        self.updates.push((target, Some(value)));
+        self.updates.push((target, Some(value), group));
         value
     }
 
@@ -260,7 +276,9 @@ impl Lowering<'_> {
         }
         // A zero needs no store of its own unless it replaces part of something.
         let mut overlapping = false;
+        let mut group = self.unordered(values.clone().map(|(_, value)| value));
         for (path, value) in values {
+            self.begin_operand(&mut group, value);
             let is_range = path.iter().any(|part| part.first != part.last);
             if path.is_empty() {
                 self.store(|this| this.local_target(local, ty, at), value, false);
@@ -271,6 +289,7 @@ impl Lowering<'_> {
             }
             overlapping |= is_range || self.types.is_aggregate(self.code[value].ty);
         }
+        self.end_operands(&mut group);
     }
 
     fn store_at(

@@ -100,7 +100,7 @@ impl Parser<'_> {
             _ => None,
         };
         // On a pointer too these count bytes.
-        let number = if self.types.pointee(ty).is_some() { Ty::UNSIGNED_LONG } else { ty };
+        let number = if self.types.pointee(ty).is_some() { self.types.size_type() } else { ty };
         let previous = self.node(ExprKind::Previous, ty, at);
         let (previous, operand) = (self.convert(previous, number), self.convert(operand, number));
         let value = match operator {

@@ -4,8 +4,6 @@ use super::{Binding, Names, Parser, T};
 use crate::tree::{Kind, Name, Packing, Parsed, Ty, fail};
 use lock2race_ir::{FunctionId, Span};
 
-const LARGEST_ALIGNMENT: u64 = 16;
-
 #[derive(Clone, Copy, Default)]
 pub struct Attributes {
     pub packing: Packing,
@@ -25,9 +23,11 @@ pub struct Attributes {
     pub alias_of: Option<Name>,
     pub resolver: Option<Name>,
     pub section: Option<Name>,
+    /// The last of those to note, in the parser's list.
+    pub noted: Option<u32>,
 }
 
-fn without_underscores(word: &[u8]) -> &[u8] {
+pub fn without_underscores(word: &[u8]) -> &[u8] {
     word.strip_prefix(b"__").and_then(|word| word.strip_suffix(b"__")).unwrap_or(word)
 }
 
@@ -99,7 +99,10 @@ impl Parser<'_> {
         match without_underscores(self.names.bytes(name)) {
             b"packed" => found.packing.packed = true,
             b"aligned" if has_argument => self.parenthesised(|parser| parser.alignment(found))?,
-            b"aligned" => found.packing.aligned = found.packing.aligned.max(LARGEST_ALIGNMENT),
+            b"aligned" => {
+                found.packing.aligned =
+                    found.packing.aligned.max(self.types.machine.largest_alignment.into())
+            }
             b"mode" => found.mode = Some(self.parenthesised(Self::identifier)?),
             b"vector_size" => found.vector_bytes = Some(self.parenthesised(Self::constant)? as u32),
             b"noreturn" | b"_Noreturn" => found.never_returns = true,
@@ -123,7 +126,7 @@ impl Parser<'_> {
                 let value = string(self)?;
                 found.hidden = Some(matches!(self.names.bytes(value), b"hidden" | b"internal"));
             }
-            _ => {}
+            other => self.note_attribute(other, found),
         }
         if self.peek() == T::OpenParen {
             self.skip_parentheses()?;
@@ -177,12 +180,14 @@ impl Parser<'_> {
     pub(super) fn retyped(&mut self, mut ty: Ty, attributes: &Attributes) -> Ty {
         let qualifiers = ty.qualifiers;
         if let Some(mode) = attributes.mode {
-            let integer = |bytes| Ty::integer(bytes, self.types.is_signed(ty));
+            let integer = |bytes| self.types.integer(bytes, self.types.is_signed(ty));
             ty = match without_underscores(self.names.bytes(mode)) {
                 b"QI" | b"byte" => integer(1),
                 b"HI" => integer(2),
                 b"SI" => integer(4),
-                b"DI" | b"word" | b"pointer" | b"unwind_word" => integer(8),
+                b"DI" => integer(8),
+                b"word" | b"unwind_word" => integer(self.types.machine.word_bytes.into()),
+                b"pointer" => integer(self.types.machine.pointer.bytes.into()),
                 b"TI" => integer(16),
                 b"SF" => Ty::FLOAT,
                 b"DF" => Ty::DOUBLE,

@@ -3,7 +3,7 @@
 use super::{Binding, Parser, T};
 use crate::tree::{
     ExprId, ExprKind, Function, Kind, Length, Member, Name, Packing, Parsed, Signature, Symbol, Ty,
-    fail,
+    TypeTable, fail,
 };
 use lock2race_ir::FunctionId;
 
@@ -25,22 +25,7 @@ pub fn unfortified(name: &[u8]) -> Option<&[u8]> {
 impl<'a> Parser<'a> {
     pub(super) fn predeclare(&mut self) {
         let pointer = self.types.pointer_to(Ty::VOID);
-        let (tag, packing) = (self.names.intern(b"__va_list_tag"), Packing::default());
-        let (record, state) = self.new_record(Some(tag), false);
-        let members = [
-            ("gp_offset", Ty::UNSIGNED),
-            ("fp_offset", Ty::UNSIGNED),
-            ("overflow_arg_area", pointer),
-            ("reg_save_area", pointer),
-        ]
-        .map(|(name, ty)| Member {
-            name: Some(self.names.intern(name.as_bytes())),
-            ty,
-            width: None,
-            packing,
-        });
-        self.types.lay_out(record, &members, packing, None);
-        let list = Binding::Typedef(self.types.array_of(state, Length::Fixed(1)));
+        let list = Binding::Typedef(self.argument_list(pointer));
         let others = [
             ("__builtin_va_list", list),
             ("__builtin_sysv_va_list", list),
@@ -53,6 +38,24 @@ impl<'a> Parser<'a> {
         let types = TYPES.iter().map(|&(name, ty)| (name, Binding::Typedef(ty)));
         for (name, binding) in types.chain(others) {
             self.ordinary.bind(self.names.intern(name.as_bytes()), binding);
+        }
+    }
+
+    /// `va_list`. No portable program looks into one, so only its size and its decay are kept.
+    fn argument_list(&mut self, pointer: Ty) -> Ty {
+        let machine = self.types.machine;
+        let words = machine.argument_list.bytes / machine.pointer.bytes;
+        if words <= 1 {
+            return pointer;
+        }
+        let (tag, packing) = (self.names.intern(b"__va_list_tag"), Packing::default());
+        let (record, state) = self.new_record(Some(tag), false);
+        let ty = self.types.array_of(pointer, Length::Fixed(words.into()));
+        let member = Member { name: Some(self.names.intern(b"state")), ty, width: None, packing };
+        self.types.lay_out(record, &[member], packing, None);
+        match machine.argument_list_is_array {
+            true => self.types.array_of(state, Length::Fixed(1)),
+            false => state,
         }
     }
 
@@ -103,12 +106,12 @@ impl<'a> Parser<'a> {
             })?,
             b"has_attribute" | b"object_size" | b"dynamic_object_size" => {
                 self.skip_parentheses()?;
-                self.opaque(Ty::UNSIGNED_LONG, at)
+                self.opaque(self.types.size_type(), at)
             }
             b"strlen" => {
                 let Some(length) = self.literal_length() else { return Ok(None) };
                 self.skip_parentheses()?;
-                self.int(length, Ty::UNSIGNED_LONG, at)
+                self.int(length, self.types.size_type(), at)
             }
             _ => return self.operation(name, at),
         }))
@@ -116,7 +119,7 @@ impl<'a> Parser<'a> {
 
     /// The built-ins that take ordinary arguments and call nothing.
     fn operation(&mut self, name: &[u8], at: u32) -> Parsed<Option<ExprId>> {
-        let Some(operation) = Operation::named(name) else { return Ok(None) };
+        let Some(operation) = Operation::named(&self.types, name) else { return Ok(None) };
         let arguments = self.arguments()?;
         let result = match (operation, &arguments[..]) {
             (Operation::Unreachable, _) => self.node(ExprKind::Unreachable, Ty::VOID, at),
@@ -148,7 +151,7 @@ impl<'a> Parser<'a> {
             }
             (Operation::Bits(from, to, function), &[operand]) => {
                 let operand = self.convert(operand, from);
-                let bits = 8 * self.types.size_of(from).unwrap_or(8) as u32;
+                let bits = self.types.bits(from);
                 match self.as_int(operand) {
                     Some(value) => self.int(function(value as u64, bits) as i64, to, at),
                     None => self.opaque(to, at),
@@ -193,7 +196,7 @@ impl<'a> Parser<'a> {
                 place = self.subscript(place, index)?;
             } else {
                 let address = self.address_of(place, at);
-                return Ok(self.cast(address, Ty::UNSIGNED_LONG));
+                return Ok(self.cast(address, self.types.size_type()));
             }
         }
     }
@@ -253,9 +256,11 @@ impl<'a> Parser<'a> {
             _ if is_float("") => Ty::DOUBLE,
             _ if is_float("f") => Ty::FLOAT,
             _ if is_float("l") => Ty::LONG_DOUBLE,
-            "strlen" | "strnlen" | "strspn" | "strcspn" => Ty::UNSIGNED_LONG,
-            "labs" | "llabs" | "lrint" | "llrint" | "lround" | "llround" => Ty::LONG,
-            _ if name.starts_with("ia32_") => Ty::LONG,
+            "strlen" | "strnlen" | "strspn" | "strcspn" => self.types.size_type(),
+            "labs" | "llabs" | "lrint" | "llrint" | "lround" | "llround" => {
+                self.types.integer(8, true)
+            }
+            _ if name.starts_with("ia32_") => self.types.integer(8, true),
             _ => Ty::INT,
         }
     }
@@ -278,12 +283,12 @@ enum Operation {
 }
 
 impl Operation {
-    fn named(name: &[u8]) -> Option<Self> {
-        let stem = name.strip_suffix(b"ll").or(name.strip_suffix(b"l"));
-        let operand = if stem.is_some() { Ty::UNSIGNED_LONG } else { Ty::UNSIGNED };
+    fn named(types: &TypeTable, name: &[u8]) -> Option<Self> {
+        let longs = name.iter().rev().take_while(|letter| **letter == b'l').count();
+        let operand = Ty::with_longs(longs as u8).with_sign(false);
         let count = |function| Some(Self::Bits(operand, Ty::INT, function));
         let swap = |ty| Self::Bits(ty, ty, |value, bits| value.swap_bytes() >> (64 - bits));
-        match stem.unwrap_or(name) {
+        match &name[..name.len() - longs] {
             b"clz" => return count(|value, bits| (value.leading_zeros() + bits - 64).into()),
             b"ctz" => return count(|value, bits| value.trailing_zeros().min(bits).into()),
             b"ffs" => return count(|value, _| ((value.trailing_zeros() + 1) % 65).into()),
@@ -298,9 +303,9 @@ impl Operation {
             b"classify_type" => Self::Classify,
             b"expect" | b"expect_with_probability" => Self::First(Some(Ty::LONG)),
             b"assume_aligned" | b"speculation_safe_value" | b"assoc_barrier" => Self::First(None),
-            b"bswap16" => swap(Ty::UNSIGNED_SHORT),
-            b"bswap32" => swap(Ty::UNSIGNED),
-            b"bswap64" => swap(Ty::UNSIGNED_LONG),
+            b"bswap16" => swap(types.integer(2, false)),
+            b"bswap32" => swap(types.integer(4, false)),
+            b"bswap64" => swap(types.integer(8, false)),
             b"shuffle" | b"shufflevector" => Self::LikeFirst,
             b"tgmath" => Self::LikeLast,
             b"complex" => Self::Complex,

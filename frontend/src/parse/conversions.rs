@@ -4,6 +4,7 @@ use super::Parser;
 use crate::tree::{Designator, ExprId, ExprKind, Item, Kind, Ty};
 use lock2race_ir::Relation;
 use smallvec::smallvec;
+use std::cmp::Ordering;
 
 impl Parser<'_> {
     /// An operand as it is read: arrays and functions decay, and known constants are filled in.
@@ -57,6 +58,11 @@ impl Parser<'_> {
             (&ExprKind::Float(value), Kind::Int { bytes: ..16, .. }) => {
                 return self.int(value as i128 as i64, to, at);
             }
+            // A conversion to a pointer keeps all 64 bits in the IR, so a narrow one is cut first.
+            (_, Kind::Pointer(_)) if self.types.is_integer(from) && self.types.bits(to) < 64 => {
+                let number = self.types.integer(self.types.machine.pointer.bytes.into(), false);
+                ExprKind::Cast(self.convert(id, number))
+            }
             _ => ExprKind::Cast(id),
         };
         self.node(kind, to, at)
@@ -82,10 +88,12 @@ impl Parser<'_> {
     /// The type that the integer promotions give a value.
     pub(super) fn promoted_type(&self, id: ExprId) -> Ty {
         let ty = self.type_of(id).plain();
-        match self.field_of(id).and_then(|field| field.width) {
-            Some(..32) => Ty::INT,
-            Some(32) => Ty::INT.with_sign(self.types.is_signed(ty)),
-            _ if (Ty::BOOL.id..Ty::INT.id).contains(&ty.id) => Ty::INT,
+        let is_short = (Ty::BOOL.id..Ty::INT.id).contains(&ty.id);
+        let declared = self.field_of(id).and_then(|field| field.width).map(u32::from);
+        let width = declared.or(is_short.then(|| self.types.bits(ty)));
+        match width.map(|width| width.cmp(&self.types.bits(Ty::INT))) {
+            Some(Ordering::Less) => Ty::INT,
+            Some(Ordering::Equal) => Ty::INT.with_sign(self.types.is_signed(ty)),
             _ => ty,
         }
     }

@@ -112,6 +112,7 @@ impl Parser<'_> {
         loop {
             let declarator = self.declarator(&specifiers, Naming::Required)?;
             let name = declarator.name.unwrap_or(super::Names::EMPTY);
+            self.keep_notes(&declarator, None)?;
             if specifiers.storage == Storage::Typedef {
                 self.declare_typedef(name, &declarator);
             } else if self.types.signature(declarator.ty).is_some() {

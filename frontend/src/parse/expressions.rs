@@ -190,12 +190,15 @@ impl Parser<'_> {
         let value = match (keyword.kind, operand.and_then(|operand| self.field_of(operand))) {
             (T::Sizeof, _) => self.types.size_of(ty),
             (_, Some(field)) => Some(field.alignment),
+            (_, None) if self.spelling(keyword).starts_with(b"__") => {
+                Some(self.types.preferred_alignment_of(ty))
+            }
             (_, None) => Some(self.types.alignment_of(ty)),
         };
         if let Some(value) = value {
-            return Ok(self.int(value as i64, Ty::UNSIGNED_LONG, at));
+            return Ok(self.int(value as i64, self.types.size_type(), at));
         }
-        let size = self.opaque(Ty::UNSIGNED_LONG, at);
+        let size = self.opaque(self.types.size_type(), at);
         Ok(operand.map_or(size, |operand| self.comma(operand, size)))
     }
 

@@ -1,7 +1,7 @@
 //! Numbers, characters and strings.
 
 use super::{Parser, T};
-use crate::tree::{ExprId, ExprKind, Kind, Length, Parsed, Ty};
+use crate::tree::{ExprId, ExprKind, Kind, Length, Parsed, Ty, TypeTable};
 use std::borrow::Cow;
 
 impl Parser<'_> {
@@ -22,7 +22,7 @@ impl Parser<'_> {
         let exponent = if radix == 16 { b'p' } else { b'e' };
         let (kind, ty) = if digits.iter().any(|&byte| byte == b'.' || byte == exponent) {
             float(&text, exponent)
-        } else if let Some((value, ty)) = integer(digits, radix) {
+        } else if let Some((value, ty)) = integer(&self.types, digits, radix) {
             (ExprKind::Int(value as i64), ty)
         } else {
             return self.expected("a valid number");
@@ -90,15 +90,15 @@ impl Parser<'_> {
 
     fn unit_type(&self, prefix: &[u8]) -> Ty {
         match prefix {
-            b"L" | b"LR" if !self.dialect.short_wchar => Ty::INT,
-            b"L" | b"LR" | b"u" | b"uR" => Ty::UNSIGNED_SHORT,
-            b"U" | b"UR" => Ty::UNSIGNED,
+            b"L" | b"LR" => self.types.wide_char(),
+            b"u" | b"uR" => self.types.integer(2, false),
+            b"U" | b"UR" => self.types.integer(4, false),
             _ => Ty::CHAR,
         }
     }
 }
 
-fn integer(text: &[u8], radix: u32) -> Option<(u64, Ty)> {
+fn integer(types: &TypeTable, text: &[u8], radix: u32) -> Option<(u64, Ty)> {
     let (value, length) = digits(text, radix, usize::MAX);
     let suffix = &text[length..];
     if length == 0 || !suffix.iter().all(|byte| b"ulijwb".contains(byte)) {
@@ -106,15 +106,12 @@ fn integer(text: &[u8], radix: u32) -> Option<(u64, Ty)> {
     }
     let unsigned = suffix.contains(&b'u');
     let longs = suffix.iter().filter(|&&byte| byte == b'l').count();
-    let long = if longs == 2 { Ty::LONG_LONG } else { Ty::LONG };
-    let ty = if longs == 0 && !unsigned && i32::try_from(value).is_ok() {
-        Ty::INT
-    } else if longs == 0 && (unsigned || radix != 10) && u32::try_from(value).is_ok() {
-        Ty::UNSIGNED
-    } else {
-        long.with_sign(!unsigned && i64::try_from(value).is_ok())
-    };
-    Some((value, ty))
+    let signs = [(!unsigned).then_some(true), (unsigned || radix != 10).then_some(false)];
+    let mut candidates = (longs as u8..=2).flat_map(|longs| {
+        signs.into_iter().flatten().map(move |it| Ty::with_longs(longs).with_sign(it))
+    });
+    let fitting = candidates.find(|ty| types.holds(*ty, value.into()));
+    Some((value, fitting.unwrap_or(Ty::LONG_LONG.with_sign(false))))
 }
 
 /// The value of at most `limit` leading digits, and how many there are.

@@ -16,6 +16,7 @@ mod expressions;
 mod functions;
 mod initialisers;
 mod literals;
+mod noted;
 mod operators;
 mod places;
 mod pragmas;
@@ -56,6 +57,8 @@ pub struct Parser<'a> {
     pub linked: FxHashMap<Name, Binding>,
     /// Declarations that could not be read.
     pub failures: Vec<Failure>,
+    pub notes: Vec<noted::Note>,
+    noted: Vec<noted::Noted>,
     text: &'a [u8],
     tokens: Vec<Token>,
     position: usize,
@@ -76,11 +79,13 @@ impl<'a> Parser<'a> {
         let mut parser = Self {
             lines: LineMap::from_directives(text, file, directives.iter().copied()),
             dialect,
-            types: TypeTable::new(!dialect.unsigned_char),
+            types: TypeTable::new(dialect.machine),
             functions: IndexVec::new(),
             variables: IndexVec::new(),
             linked: FxHashMap::default(),
             failures: Vec::new(),
+            notes: Vec::new(),
+            noted: Vec::new(),
             text,
             tokens,
             position: 0,
@@ -96,6 +101,20 @@ impl<'a> Parser<'a> {
         parser.predeclare();
         parser.translation_unit();
         parser
+    }
+
+    /// The value of an enumerator at file scope.
+    pub fn enumerator(&self, name: &str) -> Option<i64> {
+        match self.ordinary.get(self.names.find(name.as_bytes())?)? {
+            Binding::Constant(value, _) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Whether the text's own `size_t` shows that it was preprocessed for another target.
+    pub fn is_for_another_target(&self) -> bool {
+        let binding = self.names.find(b"size_t").and_then(|name| self.ordinary.get(name));
+        matches!(binding, Some(Binding::Typedef(ty)) if self.types.size_of(ty) != self.types.size_of(self.types.size_type()))
     }
 
     fn token(&self) -> Token {

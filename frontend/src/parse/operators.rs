@@ -30,7 +30,8 @@ impl Parser<'_> {
             (BinaryOp::Add, Some(_), None) => return self.offset(left, right),
             (BinaryOp::Add, None, Some(_)) => return self.offset(right, left),
             (BinaryOp::Subtract, Some(_), None) => {
-                let (zero, index) = (self.int(0, Ty::LONG, at), self.convert(right, Ty::LONG));
+                let ty = self.types.difference_type();
+                let (zero, index) = (self.int(0, ty, at), self.convert(right, ty));
                 let index = self.arithmetic(BinaryOp::Subtract, zero, index);
                 return self.offset(left, index);
             }
@@ -61,13 +62,13 @@ impl Parser<'_> {
     }
 
     fn distance(&mut self, left: ExprId, right: ExprId, element: Ty) -> ExprId {
-        let at = self.expr(left).at;
-        let (left, right) = (self.convert(left, Ty::LONG), self.convert(right, Ty::LONG));
+        let (at, ty) = (self.expr(left).at, self.types.difference_type());
+        let (left, right) = (self.convert(left, ty), self.convert(right, ty));
         let bytes = self.arithmetic(BinaryOp::Subtract, left, right);
         let size = match self.types.size_of(element) {
             Some(1) => return bytes,
-            Some(size) => self.int(size as i64, Ty::LONG, at),
-            None => self.opaque(Ty::LONG, at),
+            Some(size) => self.int(size as i64, ty, at),
+            None => self.opaque(ty, at),
         };
         self.arithmetic(BinaryOp::Divide, bytes, size)
     }

@@ -3,7 +3,7 @@
 use super::attributes::Attributes;
 use super::declarators::Naming;
 use super::{Binding, Parser, T};
-use crate::tree::{Kind, Member, Name, Parsed, Record, Ty, fail};
+use crate::tree::{Kind, Member, Name, Parsed, Record, Ty, TypeTable, fail};
 use lock2race_ir::RecordId;
 
 impl Parser<'_> {
@@ -44,7 +44,7 @@ impl Parser<'_> {
         let was_in_members = std::mem::replace(&mut self.frame.in_members, true);
         let mut members = Vec::new();
         while !self.eat(T::CloseBrace) {
-            self.member_declaration(&mut members)?;
+            self.member_declaration(id, &mut members)?;
         }
         self.frame.in_members = was_in_members;
         let limit = self.pragmas.packing.at(self.end_of_previous());
@@ -59,7 +59,7 @@ impl Parser<'_> {
         Ok(ty)
     }
 
-    fn member_declaration(&mut self, members: &mut Vec<Member>) -> Parsed<()> {
+    fn member_declaration(&mut self, record: RecordId, members: &mut Vec<Member>) -> Parsed<()> {
         if self.eat(T::Semicolon) {
             return Ok(());
         } else if self.eat(T::StaticAssert) {
@@ -81,6 +81,7 @@ impl Parser<'_> {
             let width = if self.eat(T::Colon) { Some(self.constant()? as u8) } else { None };
             self.attributes(&mut declarator.attributes)?;
             self.require_complete(declarator.ty)?;
+            self.keep_notes(&declarator, Some(record))?;
             let packing = declarator.attributes.packing;
             members.push(Member { name: declarator.name, ty: declarator.ty, width, packing });
             if !self.eat(T::Comma) {
@@ -110,10 +111,10 @@ impl Parser<'_> {
         let ty = if self.eat(T::OpenBrace) {
             let constants = self.enumerators(fixed)?;
             self.attributes(&mut attributes)?;
-            let small = attributes.packing.packed || self.dialect.short_enums;
-            let ty = fixed.unwrap_or_else(|| fitting_type(&constants, small));
+            let small = attributes.packing.packed || self.types.machine.has_short_enums;
+            let ty = fixed.unwrap_or_else(|| fitting_type(&self.types, &constants, small));
             for (name, value) in constants {
-                if i32::try_from(value).is_err() {
+                if !self.types.holds(Ty::INT, value) {
                     self.ordinary.bind(name, Binding::Constant(value as i64, ty));
                 }
             }
@@ -140,7 +141,7 @@ impl Parser<'_> {
 
     fn enumerators(&mut self, fixed: Option<Ty>) -> Parsed<Vec<(Name, i128)>> {
         let mut constants = Vec::new();
-        let (mut value, mut wide) = (0, Ty::LONG);
+        let (mut value, mut wide) = (0, self.types.integer(8, true));
         while !self.eat(T::CloseBrace) {
             let name = self.identifier()?;
             self.skip_attributes()?;
@@ -149,7 +150,7 @@ impl Parser<'_> {
                 (bits, wide) = self.typed_constant()?;
                 value = if self.types.is_signed(wide) { bits.into() } else { (bits as u64).into() };
             }
-            let ty = fixed.unwrap_or(if i32::try_from(value).is_ok() { Ty::INT } else { wide });
+            let ty = fixed.unwrap_or(if self.types.holds(Ty::INT, value) { Ty::INT } else { wide });
             self.ordinary.bind(name, Binding::Constant(value as i64, ty));
             constants.push((name, value));
             value += 1;
@@ -161,12 +162,11 @@ impl Parser<'_> {
     }
 }
 
-fn fitting_type(constants: &[(Name, i128)], small: bool) -> Ty {
+fn fitting_type(types: &TypeTable, constants: &[(Name, i128)], small: bool) -> Ty {
     let signed = constants.iter().any(|constant| constant.1 < 0);
-    let fits = |bytes: &u64| {
-        let limit = 1_i128 << (bytes * 8 - u64::from(signed));
-        constants.iter().all(|constant| (-limit..limit).contains(&constant.1))
-    };
-    let sizes: &[u64] = if small { &[1, 2, 4] } else { &[4] };
-    Ty::integer(sizes.iter().copied().find(fits).unwrap_or(8), signed)
+    let least = if small { 8 } else { types.bits(Ty::INT) };
+    let fits =
+        |ty: &Ty| types.bits(*ty) >= least && constants.iter().all(|it| types.holds(*ty, it.1));
+    let [narrower @ .., widest] = [1, 2, 4, 8].map(|bytes| types.integer(bytes, signed));
+    narrower.into_iter().find(fits).unwrap_or(widest)
 }

@@ -174,7 +174,7 @@ impl Parser<'_> {
     fn bit_precise_integer(&mut self) -> Parsed<Ty> {
         let at = self.here();
         match self.parenthesised(Self::constant)? {
-            bits @ (8 | 16 | 32 | 64 | 128) => Ok(Ty::integer(bits as u64 / 8, true)),
+            bits @ (8 | 16 | 32 | 64 | 128) => Ok(self.types.integer(bits as u64 / 8, true)),
             bits => fail(at, format!("`_BitInt({bits})` is not supported")),
         }
     }

@@ -107,6 +107,10 @@ impl<'a> Names<'a> {
         *self.ids.entry(spelling).or_insert_with(|| self.spellings.push(spelling))
     }
 
+    pub fn find(&self, spelling: &[u8]) -> Option<Name> {
+        self.ids.get(spelling).copied()
+    }
+
     pub fn bytes(&self, name: Name) -> &'a [u8] {
         self.spellings[name]
     }

@@ -1,6 +1,6 @@
-//! Sizes, alignments and offsets, as gcc lays types out for x86-64.
+//! Sizes, alignments and offsets, as gcc and clang lay types out.
 
-use super::{ATOMIC, Field, Kind, Length, Name, Ty, TypeTable};
+use super::{ATOMIC, Field, Kind, Length, Name, Scalar, Ty, TypeTable};
 use lock2race_ir::RecordId;
 
 /// A member as it is declared.
@@ -27,7 +27,7 @@ impl TypeTable {
             Kind::Int { bytes, .. } | Kind::Float { bytes } => Some(bytes.into()),
             Kind::Complex(part) => Some(2 * self.size_of(part)?),
             Kind::Vector { bytes, .. } => Some(bytes.into()),
-            Kind::Pointer(_) => Some(8),
+            Kind::Pointer(_) => Some(self.machine.pointer.bytes.into()),
             Kind::Array { element, length: Length::Fixed(length) } => {
                 self.size_of(element)?.checked_mul(length)
             }
@@ -39,17 +39,34 @@ impl TypeTable {
         }
     }
 
+    /// As a member, and as `_Alignof` tells it.
     pub fn alignment_of(&self, ty: Ty) -> u64 {
+        self.alignment(ty, |scalar| scalar.alignment)
+    }
+
+    /// As `__alignof__` tells it, which is more for some types of 32-bit x86.
+    pub fn preferred_alignment_of(&self, ty: Ty) -> u64 {
+        self.alignment(ty, |scalar| scalar.preferred)
+    }
+
+    fn alignment(&self, ty: Ty, of_scalar: fn(Scalar) -> u8) -> u64 {
         if let Some(power) = ty.alignment {
             return 1 << power;
         }
         let natural = match self.kind(ty) {
-            Kind::Complex(element) | Kind::Array { element, .. } => self.alignment_of(element),
+            Kind::Complex(element) | Kind::Array { element, .. } => {
+                self.alignment(element, of_scalar)
+            }
             Kind::Record(record) => self.records[record].alignment,
-            _ => self.size_of(ty).unwrap_or(1),
+            Kind::Vector { bytes, .. } => {
+                bytes.min(self.machine.largest_vector_alignment.into()).into()
+            }
+            _ => self.scalar(ty).map(|it| of_scalar(it).into()).or(self.size_of(ty)).unwrap_or(1),
         };
         match ty.has(ATOMIC).then(|| self.size_of(ty)) {
-            Some(Some(size @ (2 | 4 | 8 | 16))) => natural.max(size),
+            Some(Some(size @ (2 | 4 | 8 | 16))) => {
+                natural.max(size.min(self.machine.largest_atomic_alignment.into()))
+            }
             _ => natural.max(1),
         }
     }
@@ -72,23 +89,39 @@ impl TypeTable {
             let mut start = if is_union { 0 } else { end };
             match width.map(u128::from) {
                 None => start = aligned(start, alignment),
-                Some(0) => start = aligned(start, natural.max(packing.aligned)),
+                Some(0) => {
+                    alignment = natural.max(packing.aligned);
+                    start = aligned(start, alignment);
+                }
                 Some(width) => {
-                    if packing.aligned > 0 {
-                        start = aligned(start, capped(packing.aligned));
-                    }
-                    let unit = u128::from(natural) * 8;
-                    let straddles = (start % unit + width).div_ceil(unit) > bits / unit;
+                    let asked = Some(capped(packing.aligned))
+                        .filter(|&it| it > 0 && (it == packing.aligned || !self.machine.is_clang));
+                    let moved = asked.map_or(start, |it| aligned(start, it));
+                    // clang looks at the field where it would be without its `aligned` attribute.
+                    let unit =
+                        if self.machine.is_clang { natural.max(packing.aligned) } else { natural };
+                    let (first, unit_bits) =
+                        (if self.machine.is_clang { start } else { moved }, u128::from(unit) * 8);
+                    let straddles = match self.machine.is_clang {
+                        true => first % unit_bits + width > bits,
+                        false => (first % unit_bits + width).div_ceil(unit_bits) > bits / unit_bits,
+                    };
+                    start = if straddles && !packed && limit.is_none() {
+                        aligned(first, unit)
+                    } else {
+                        moved
+                    };
                     if limit.is_some() {
                         alignment = capped(packing.aligned.max(natural));
-                    } else if straddles && !packed {
-                        start = aligned(start, natural);
                     }
                 }
             }
             end = end.max(start + width.map_or(bits, u128::from));
-            if name.is_some() || width.is_none() {
+            let is_field = name.is_some() || width.is_none();
+            if is_field || self.machine.unnamed_bit_fields_align {
                 record_alignment = record_alignment.max(alignment);
+            }
+            if is_field {
                 fields.push(Field { name, ty, offset: (start / 8) as u64, alignment, width });
             }
         }

@@ -6,11 +6,13 @@
 mod code;
 mod declarations;
 mod layout;
+mod machine;
 mod types;
 
 pub use code::*;
 pub use declarations::*;
 pub use layout::{Member, Packing};
+pub use machine::{Machine, Scalar};
 pub use types::*;
 
 index_vec::define_index_type! {

@@ -1,6 +1,6 @@
 //! C's types, with the distinctions that `_Generic` and layout need and the IR drops.
 
-use super::Name;
+use super::{Machine, Name, Scalar};
 use index_vec::IndexVec;
 use lock2race_ir::{RecordId, TypeId, wrap_to_bits};
 use rustc_hash::FxHashMap;
@@ -24,11 +24,9 @@ impl Ty {
     pub const SIGNED_CHAR: Self = Self::basic(3);
     pub const UNSIGNED_CHAR: Self = Self::basic(4);
     pub const SHORT: Self = Self::basic(5);
-    pub const UNSIGNED_SHORT: Self = Self::basic(6);
     pub const INT: Self = Self::basic(7);
     pub const UNSIGNED: Self = Self::basic(8);
     pub const LONG: Self = Self::basic(9);
-    pub const UNSIGNED_LONG: Self = Self::basic(10);
     pub const LONG_LONG: Self = Self::basic(11);
     pub const INT128: Self = Self::basic(13);
     pub const HALF: Self = Self::basic(15);
@@ -58,15 +56,9 @@ impl Ty {
         Self::basic(((self.id.raw() - 1) | 1) + u32::from(!signed))
     }
 
-    pub fn integer(bytes: u64, signed: bool) -> Self {
-        let ty = match bytes {
-            1 => Self::SIGNED_CHAR,
-            2 => Self::SHORT,
-            3..=4 => Self::INT,
-            5..=8 => Self::LONG,
-            _ => Self::INT128,
-        };
-        ty.with_sign(signed)
+    /// `int`, `long` or `long long`.
+    pub fn with_longs(count: u8) -> Self {
+        Self::basic(Self::INT.id.raw() + 2 * u32::from(count.min(2)))
     }
 }
 
@@ -120,6 +112,7 @@ pub struct Field {
 }
 
 pub struct TypeTable {
+    pub machine: Machine,
     pub kinds: IndexVec<TypeId, Kind>,
     pub records: IndexVec<RecordId, Record>,
     pub signatures: Vec<Signature>,
@@ -127,19 +120,69 @@ pub struct TypeTable {
 }
 
 impl TypeTable {
-    pub fn new(char_is_signed: bool) -> Self {
-        let integers = [1, 2, 4, 8, 8, 16]
-            .into_iter()
+    pub fn new(machine: Machine) -> Self {
+        let integers = ([1].into_iter().chain(machine.integers.map(|integer| integer.bytes)))
             .flat_map(|bytes| [true, false].map(|signed| Kind::Int { bytes, signed }));
-        let kinds = [Kind::Void, Kind::Bool, Kind::Int { bytes: 1, signed: char_is_signed }]
-            .into_iter()
-            .chain(integers)
-            .chain([2, 4, 8, 16, 16].map(|bytes| Kind::Float { bytes }));
+        let floats = [2].into_iter().chain(machine.floats.map(|float| float.bytes)).chain([16]);
+        let kinds =
+            [Kind::Void, Kind::Bool, Kind::Int { bytes: 1, signed: machine.char_is_signed }]
+                .into_iter()
+                .chain(integers)
+                .chain(floats.map(|bytes| Kind::Float { bytes }));
         Self {
+            machine,
             kinds: kinds.collect(),
             records: IndexVec::new(),
             signatures: Vec::new(),
             interned: FxHashMap::default(),
+        }
+    }
+
+    /// The first integer type that has this many bytes or more, `int` before `short`.
+    pub fn integer(&self, bytes: u64, signed: bool) -> Ty {
+        let types = [Ty::INT, Ty::SIGNED_CHAR, Ty::SHORT, Ty::LONG, Ty::LONG_LONG];
+        let wide = types.into_iter().filter(|ty| self.size_of(*ty) >= Some(bytes));
+        wide.min_by_key(|ty| self.size_of(*ty)).unwrap_or(Ty::INT128).with_sign(signed)
+    }
+
+    /// `size_t`.
+    pub fn size_type(&self) -> Ty {
+        self.difference_type().with_sign(false)
+    }
+
+    /// `ptrdiff_t`.
+    pub fn difference_type(&self) -> Ty {
+        Ty::with_longs(self.machine.size_rank)
+    }
+
+    /// `wchar_t`.
+    pub fn wide_char(&self) -> Ty {
+        match self.machine.wide_char {
+            (bytes, 0, signed) => self.integer(bytes.into(), signed),
+            (_, longs, signed) => Ty::with_longs(longs).with_sign(signed),
+        }
+    }
+
+    /// The width of an integer type.
+    pub fn bits(&self, ty: Ty) -> u32 {
+        8 * self.size_of(ty).unwrap_or(0) as u32
+    }
+
+    /// Whether an integer type has this value.
+    pub fn holds(&self, ty: Ty, value: i128) -> bool {
+        let signed = self.is_signed(ty);
+        let limit = 1_i128 << (self.bits(ty) - u32::from(signed)).min(126);
+        (if signed { -limit } else { 0 }..limit).contains(&value)
+    }
+
+    /// What the compiler has said of a type, if it was asked.
+    pub fn scalar(&self, ty: Ty) -> Option<Scalar> {
+        let from = |first: Ty| ty.id.index().checked_sub(first.id.index());
+        match self.kind(ty) {
+            Kind::Pointer(_) => Some(self.machine.pointer),
+            Kind::Int { .. } => self.machine.integers.get(from(Ty::SHORT)? / 2).copied(),
+            Kind::Float { .. } => self.machine.floats.get(from(Ty::FLOAT)?).copied(),
+            _ => None,
         }
     }
 
@@ -211,6 +254,7 @@ impl TypeTable {
         match self.kind(ty) {
             Kind::Bool => i64::from(value != 0),
             Kind::Int { bytes: bytes @ ..8, signed } => wrap_to_bits(value, bytes * 8, signed),
+            Kind::Pointer(_) => wrap_to_bits(value, self.machine.pointer.bytes.min(8) * 8, false),
             _ => value,
         }
     }

@@ -1,11 +1,12 @@
 //! Keeps what a unit defines for others and all that this refers to, and numbers it densely.
 
-use super::types::UsedTypes;
+use super::types::{UsedTypes, notes};
 use super::{Declarations, Entity, Packed, Renumber, Strength, Symbol, Unit};
 use crate::CompileCommand;
 use crate::input::paths;
 use crate::lower::lower;
 use crate::parse::{Binding, Parser};
+use crate::toolchain::Target;
 use crate::tree::{self, Definition, Failure, Kind, Length, Name};
 use index_vec::{Idx, IndexVec};
 use lock2race_ir::{
@@ -48,7 +49,7 @@ impl<I: Idx> Numbering<I> {
     }
 }
 
-pub fn export(unit: Parser<'_>, command: &CompileCommand) -> Unit {
+pub fn export(unit: Parser<'_>, command: &CompileCommand, target: &Target) -> Unit {
     let mut export = Export {
         unit,
         types: UsedTypes::default(),
@@ -67,7 +68,7 @@ pub fn export(unit: Parser<'_>, command: &CompileCommand) -> Unit {
     let aliased = export.resolve_aliases();
     export.follow_references();
     export.publish(&aliased);
-    export.finish(command)
+    export.finish(command, target)
 }
 
 impl Export<'_> {
@@ -211,6 +212,11 @@ impl Export<'_> {
             let strength = if defined { Strength::Strong } else { Strength::Undefined };
             self.symbols.push(self.symbol(symbol, Entity::Function(id), strength));
         }
+        if is_copy && defined {
+            // A call that is not inlined needs the external definition, so a program takes its unit.
+            let needed = self.symbol(symbol, Entity::Function(id), Strength::Undefined);
+            self.symbols.push(Symbol { is_alias: true, ..needed });
+        }
         let name = if defined || source.system { symbol.name } else { symbol.link_name() };
         let mut function = Function {
             name: self.unit.names.text(name).into(),
@@ -287,22 +293,27 @@ impl Export<'_> {
         }
     }
 
-    fn finish(mut self, command: &CompileCommand) -> Unit {
+    fn finish(mut self, command: &CompileCommand, target: &Target) -> Unit {
         for Failure { at, reason } in std::mem::take(&mut self.unit.failures) {
             let mut location = self.unit.lines.location(at);
             self.location(&mut location);
             self.declarations.unanalysed.push(Unanalysed { location, reason: reason.into() });
         }
         let mut declarations = self.declarations;
-        if self.unit.dialect.narrow_pointers {
-            let location = Location { file: FileId::new(0), line: 1, column: 1 };
-            let reason = "it is compiled for 32 bits, and sizes are known only for 64".to_owned();
-            declarations.unanalysed.push(Unanalysed { location, reason });
-        }
+        // A preprocessed file needs no compiler, as long as it fits the target that is guessed.
+        let doubt = match command.is_preprocessed() {
+            true => (self.unit.is_for_another_target()).then(|| {
+                "it was preprocessed for another target; name its compiler with --cc".into()
+            }),
+            false => target.doubt.clone(),
+        };
+        let location = Location { file: FileId::new(0), line: 1, column: 1 };
+        declarations.unanalysed.extend(doubt.map(|reason| Unanalysed { location, reason }));
         let names = self.files.old.iter().map(|file| &self.unit.lines.files()[file.index()]);
         let paths = names.map(|name| paths::resolve(&command.directory, name.as_ref()));
         declarations.files = paths.map(|path| path.to_string_lossy().into_owned()).collect();
         (declarations.types, declarations.records) = self.types.finish(&self.unit);
+        declarations.records.extend(notes(&self.unit, target));
         Unit {
             command: command.clone(),
             symbols: self.symbols,

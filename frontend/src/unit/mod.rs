@@ -7,6 +7,7 @@ mod types;
 pub use renumber::Renumber;
 
 use crate::parse::{Dialect, Parser};
+use crate::toolchain::Toolchains;
 use crate::{CompileCommand, Error, input::paths};
 use index_vec::IndexVec;
 use lock2race_ir::{
@@ -101,14 +102,21 @@ impl<T> PartialEq for Packed<T> {
 
 impl Unit {
     /// Preprocesses, parses and lowers. Also gives the headers that were read.
-    pub fn read(command: &CompileCommand) -> Result<(Self, Vec<PathBuf>), Error> {
-        let text = command.preprocess()?;
-        let dialect = Dialect::from_flags(&command.flags);
+    pub fn read(
+        command: &CompileCommand,
+        toolchains: &Toolchains,
+    ) -> Result<(Self, Vec<PathBuf>), Error> {
+        let (text, target) = std::thread::scope(|scope| {
+            let target = scope.spawn(|| toolchains.target(command));
+            let text = command.preprocess();
+            (text, target.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        let (text, dialect) = (text?, Dialect::new(target.machine, &command.flags));
         let parser = Parser::read_declarations(&text, &command.file.to_string_lossy(), dialect);
         let included = parser.lines.included().filter(|_| !command.is_preprocessed());
         let headers =
             included.map(|name| paths::resolve(&command.directory, name.as_ref())).collect();
-        Ok((export::export(parser, command), headers))
+        Ok((export::export(parser, command, &target), headers))
     }
 
     pub fn defines_main(&self) -> bool {

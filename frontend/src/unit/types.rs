@@ -2,9 +2,10 @@
 
 use super::{Packed, SignedRecord};
 use crate::parse::Parser;
+use crate::toolchain::Target;
 use crate::tree::{Kind, Length};
 use index_vec::IndexVec;
-use lock2race_ir::{Field, Record, RecordId, Type, TypeId};
+use lock2race_ir::{Field, Record, RecordId, Topic, Type, TypeId};
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -133,6 +134,21 @@ impl UsedTypes {
         self.hashes.insert((id, behind_pointer), hash);
         hash
     }
+}
+
+/// The records that hold a unit's notes. That of the target is the last.
+pub fn notes(unit: &Parser<'_>, target: &Target) -> Vec<SignedRecord> {
+    let attributes = unit.notes.iter().map(|note| {
+        let owner = note.owner.map(|record| name_of(unit, record) + ".").unwrap_or_default();
+        let subject = unit.names.text(note.subject);
+        Topic::Attribute.note(&format!("{owner}{subject}\t{}", note.words.join("\t")))
+    });
+    let signed = attributes.chain([target.note(unit)]).map(|note| SignedRecord {
+        tag_hash: None,
+        definition_hash: Some(xxh3_64_with_seed(note.name.as_bytes(), note.size)),
+        record: Packed::new(&note),
+    });
+    signed.collect()
 }
 
 fn combine<const N: usize>(parts: [u64; N]) -> u64 {

@@ -47,6 +47,7 @@ fn contents_and_flags_decide() {
 #[test]
 fn a_new_header_that_changes_the_search_is_noticed() {
     let folder = project();
+    folder.write("early/other.txt", "");
     hits(&folder, &[]);
     folder.write("early/sub/value.h", "#define VALUE 3");
     assert_eq!(hits(&folder, &[]), 1);
@@ -103,4 +104,42 @@ fn unused_entries_go_after_a_month() {
     }
     hits(&folder, &[]);
     assert_eq!(entries(&folder).len(), 2);
+}
+
+#[test]
+fn a_header_that_was_asked_about_is_noticed_anywhere() {
+    for (question, appears) in [
+        ("__has_include(<deep/er/extra.h>)", "late/deep/er/extra.h"),
+        ("__has_include (\"extra.inc\")", "extra.inc"),
+        ("__has_include(NAME)", "late/named/extra.def"),
+        ("HAS(<named/extra.def>)", "early/named/extra.def"),
+    ] {
+        let folder = project();
+        let alias = if question.starts_with("HAS") { "#define HAS __has_include" } else { "" };
+        let names = format!("#define NAME <named/extra.def>\n{alias}");
+        folder.write("b.c", format!("{names}\n#if {question}\nint found;\n#endif\nint b;"));
+        folder.write(&format!("{appears}.not-yet"), "");
+        hits(&folder, &[]);
+        folder.write(appears, "");
+        assert!(hits(&folder, &[]) < 2, "{question}");
+    }
+}
+
+#[test]
+fn a_link_to_system_headers_may_be_retargeted() {
+    for (link, target) in [("linked-by-a-long-name", ""), ("linked-by-a-long-name/in", "/in")] {
+        let folder = project();
+        folder.write("b.c", "#include <in/version.h>\nint b = VERSION;");
+        std::fs::create_dir_all(folder.path(link).parent().unwrap()).unwrap();
+        let flags = ["-isystem", &folder.path("linked-by-a-long-name").display().to_string()];
+        for version in 1..=2 {
+            folder.write(&format!("{version}/in/version.h"), format!("#define VERSION {version}"));
+        }
+        for version in 1..=2 {
+            _ = std::fs::remove_file(folder.path(link));
+            let target = folder.path(&format!("{version}{target}"));
+            std::os::unix::fs::symlink(target, folder.path(link)).unwrap();
+            assert_eq!((hits(&folder, &flags), hits(&folder, &flags)), (0, 2));
+        }
+    }
 }

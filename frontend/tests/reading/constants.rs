@@ -1,31 +1,78 @@
 //! Layout and constant folding: the compiler must confirm each value that the front end finds.
 
-use crate::{Folder, global, pick, read, rounds};
+use crate::{Folder, global, pick, programs, rounds};
 use fastrand::Rng;
+use lock2race_frontend::{Database, LoadOptions, Overrides};
 use lock2race_ir::Constant;
 
+/// Compilers with their flags, for targets that have a C library here.
+const HOSTED: [&str; 6] = [
+    "clang",
+    "musl-gcc",
+    "gcc -m32",
+    "clang -m32",
+    "arm-linux-gnueabihf-gcc",
+    "aarch64-linux-gnu-gcc",
+];
+
+const FREESTANDING: [&str; 5] = [
+    "gcc -mx32",
+    "clang --target=thumbv7em-none-eabi -fshort-enums",
+    "clang --target=powerpc64-linux-gnu",
+    "clang --target=riscv32",
+    "clang --target=msp430",
+];
+
 #[track_caller]
-fn confirm(declarations: &str, expressions: &[String], flags: &[&str]) {
+fn confirm(compiler: &str, declarations: &str, expressions: &[String]) {
     let numbered = || expressions.iter().enumerate();
-    let values: String = numbered().map(|(n, it)| format!("long v{n} = {it};\n")).collect();
-    let program = read(&format!("{declarations}\n{values}"), flags);
+    let values: String = numbered().map(|(n, it)| format!("long long v{n} = {it};\n")).collect();
+    let folder = Folder::with(&[("in.c", &format!("{declarations}\n{values}"))]);
+    let overrides = Overrides { compiler: Some(compiler.into()), flags: Vec::new() };
+    let database = Database::from_files(&[folder.path("in.c")], &overrides).unwrap();
+    let program = programs(&database, &LoadOptions::default()).remove(0);
+    assert_eq!(program.unanalysed, [], "{compiler}");
     let claims = numbered().map(|(n, expression)| {
         let value = match global(&program, &format!("v{n}")).initial.first().map(|it| &it.value) {
             None => 0,
             Some(Constant::Int(value)) => *value as u64,
-            Some(other) => panic!("{expression} is {other:?}"),
+            Some(other) => panic!("{expression} is {other:?} for {compiler}"),
         };
-        format!("_Static_assert((long)({expression}) == (long){value}UL, \"\");\n")
+        let claim = format!("(long long)({expression}) == (long long){value}ULL");
+        // In an enumerator, clang folds what it refuses in an assertion.
+        format!("enum {{ c{n} = {claim} }}; _Static_assert(c{n}, \"{compiler}\");\n")
     });
-    let text = format!("{declarations}\n{}", claims.collect::<String>());
-    let arguments = [&["-w", "-fsyntax-only", "claims.c"], flags].concat();
-    Folder::with(&[("claims.c", &text)]).run("cc", &arguments);
+    folder.write("claims.c", format!("{declarations}\n{}", claims.collect::<String>()));
+    let words: Vec<_> = compiler.split(' ').chain(["-w", "-fsyntax-only", "claims.c"]).collect();
+    folder.run(words[0], &words[1..]);
 }
 
+#[test]
+fn the_usual_compiler_agrees() {
+    random_records_have_the_layout_of("cc");
+    for compiler in ["cc -fsigned-char", "cc -funsigned-char"] {
+        random_expressions_have_the_value_of(compiler);
+    }
+    for compiler in ["cc", "cc -fshort-enums -fshort-wchar"] {
+        types_and_literals_are_those_of(compiler);
+    }
+}
+
+#[test]
+#[ignore = "needs clang, musl and cross compilers"]
+fn other_toolchains_agree() {
+    for compiler in HOSTED.into_iter().chain(FREESTANDING) {
+        random_records_have_the_layout_of(compiler);
+        random_expressions_have_the_value_of(compiler);
+    }
+    HOSTED.into_iter().for_each(types_and_literals_are_those_of);
+}
+
+/// Each with the width that it has on any target.
 #[rustfmt::skip]
 const INTEGERS: &[(&str, u32)] = &[
     ("_Bool", 1), ("char", 8), ("signed char", 8), ("unsigned char", 8), ("short", 16),
-    ("unsigned short", 16), ("int", 32), ("unsigned", 32), ("long", 64), ("unsigned long", 64),
+    ("unsigned short", 16), ("int", 16), ("unsigned", 16), ("long", 32), ("unsigned long", 32),
     ("long long", 64), ("unsigned long long", 64),
 ];
 
@@ -33,7 +80,7 @@ const INTEGERS: &[(&str, u32)] = &[
 fn member(random: &mut Rng, name: &str, earlier: usize) -> (String, bool) {
     #[rustfmt::skip]
     let others = [
-        "float", "long double", "void *", "_Complex float", "__int128", "vector", "loose", "tight",
+        "float", "long double", "void *", "_Complex float", "widest", "double", "vector", "loose", "tight",
         "enum small", "_Atomic struct { char c[4]; }", "_Alignas(16) char",
     ];
     let attributes = ["packed", "aligned(2)", "aligned(8)", "packed, aligned(4)", "aligned"];
@@ -53,13 +100,17 @@ fn member(random: &mut Rng, name: &str, earlier: usize) -> (String, bool) {
     (format!("{text} {attribute};"), has_offset)
 }
 
-#[test]
-fn random_records_have_the_compilers_layout() {
+fn random_records_have_the_layout_of(compiler: &str) {
     for seed in rounds(3) {
         let random = &mut Rng::with_seed(seed);
         let mut text = "typedef int vector __attribute__((vector_size(16)));
             typedef long loose __attribute__((aligned(2)));
             typedef char tight __attribute__((aligned(8)));
+            #ifdef __SIZEOF_INT128__
+            typedef __int128 widest;
+            #else
+            typedef long long widest;
+            #endif
             enum __attribute__((packed)) small { A = 300 };\n"
             .to_owned();
         let mut facts = Vec::new();
@@ -76,7 +127,7 @@ fn random_records_have_the_compilers_layout() {
             text += &format!("}} __attribute__(({attribute})) r{record};\n");
             facts.extend([format!("sizeof(r{record})"), format!("__alignof__(r{record})")]);
         }
-        confirm(&text, &facts, &[]);
+        confirm(compiler, &text, &facts);
     }
 }
 
@@ -99,23 +150,21 @@ fn expression(random: &mut Rng, depth: u32) -> String {
         0 => format!("({}({a}))", pick(random, &["-", "+", "~", "!", "sizeof"])),
         1 | 2 => format!("(({}){a})", pick(random, INTEGERS).0),
         3 => format!("({a} ? {b} : {c})"),
-        4 => format!("({a} {} ({b} & 31))", pick(random, &["<<", ">>"])),
+        4 => format!("({a} {} ({b} & 15))", pick(random, &["<<", ">>"])),
         5 => format!("({a} {} ({b} ?: 3))", pick(random, &["/", "%"])),
         _ => format!("({a} {} {b} {} {c})", pick(random, &operators), pick(random, &operators)),
     }
 }
 
-#[test]
-fn random_expressions_have_the_compilers_value() {
+fn random_expressions_have_the_value_of(compiler: &str) {
     for seed in rounds(2) {
         let random = &mut Rng::with_seed(seed);
         let expressions: Vec<_> = (0..1000).map(|_| expression(random, 4)).collect();
-        confirm("", &expressions, &[["-fsigned-char", "-funsigned-char"][seed as usize % 2]]);
+        confirm(compiler, "", &expressions);
     }
 }
 
-#[test]
-fn types_and_literals_are_the_compilers() {
+fn types_and_literals_are_those_of(compiler: &str) {
     let declarations = r#"
         #include <pthread.h>
         #include <signal.h>
@@ -123,13 +172,13 @@ fn types_and_literals_are_the_compilers() {
         #include <stddef.h>
         #include <sys/epoll.h>
         #include <sys/stat.h>
-        enum plain { P, Q = 5, R }; enum negative { N = -1 }; enum wide { W = 1L << 40, X };
+        enum plain { P, Q = 5, R }; enum negative { N = -1 }; enum wide { W = 1LL << 40, X };
         struct bits { unsigned narrow : 3, full : 32; } bits;
         struct tail { char c; long rest[]; };
         typedef int word __attribute__((mode(__word__)));
         char text[] = "a\0b" "\x41\101\n", texts[][4] = {"a", "bc", {'d'}}, wrapped[] = {"xy"};
         struct { char name[4]; int n; } named[] = {"a", 1, "b", 2, "c"};
-        int (*table[3])(int, char (*)[5]); const int *constant; int open[];
+        int (*table[3])(int, char (*)[5]); const int *constant; int unsized[];
         #define SAME __builtin_types_compatible_p
     "#;
     let facts = r#"
@@ -148,9 +197,11 @@ fn types_and_literals_are_the_compilers() {
         _Generic("a", char *: 1, default: 2); _Generic(*constant, int: 1, default: 2);
         __builtin_clz(5); __builtin_clzll(5); __builtin_ctzl(8); __builtin_popcount(-1); __builtin_ffs(0);
         __builtin_bswap16(0x1234); __builtin_bswap64(1); __builtin_strlen("ab\0c"); __builtin_constant_p(3);
-        (long)((__int128)1 << 40); __builtin_classify_type(constant); __builtin_expect(4, 1)
+        _Alignof(long long); __alignof__(double); sizeof(sizeof 0); sizeof(long double);
+        __builtin_clzl(5); (size_t)(char *)-1; SAME(size_t, typeof(sizeof 0)); SAME(wchar_t, typeof(L'a'));
+        __builtin_classify_type(constant); __builtin_expect(4, 1)
     "#;
     let facts: Vec<_> = facts.split(';').map(|fact| fact.trim().to_owned()).collect();
-    confirm(declarations, &facts, &[]);
-    confirm(declarations, &facts, &["-fshort-enums", "-fshort-wchar"]);
+    let is_known = |fact: &String| !compiler.starts_with("clang") || !fact.contains("R\"");
+    confirm(compiler, declarations, &facts.into_iter().filter(is_known).collect::<Vec<_>>());
 }

@@ -121,8 +121,13 @@ fn each_main_takes_what_it_needs_and_the_rest_is_a_library() {
         ("work.i", "void work(void) {}"),
         ("plugin.i", "void work(void); void plugin(void) { work(); }"),
     ]);
-    let expected =
-        ["one/main.i one/usage.i work.i", "two/main.i two/usage.i work.i", "plugin.i work.i"];
+    let expected = [
+        "one/main.i one/usage.i work.i",
+        "one/main.i two/usage.i work.i",
+        "two/main.i two/usage.i work.i",
+        "one/usage.i two/main.i work.i",
+        "plugin.i work.i",
+    ];
     assert_eq!(found, expected);
 }
 
@@ -137,4 +142,13 @@ fn a_program_has_the_constructors_and_overrides_that_nothing_refers_to() {
         ("start.i", "__attribute__((constructor)) static void start(void) {}"),
     ]);
     assert_eq!(found, ["data.i empty.i hook.i main.i mode.i start.i"]);
+}
+
+#[test]
+fn an_inline_definition_needs_the_external_one() {
+    let found = grouped(&[
+        ("main.i", "inline int one(void) { return 1; } int main(void) { return one(); }"),
+        ("one.i", "int one(void) { return 1; }"),
+    ]);
+    assert_eq!(found, ["main.i one.i"]);
 }

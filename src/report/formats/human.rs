@@ -93,6 +93,9 @@ impl Page<'_> {
         if let Some(rest @ 1..) = report.suppressed.len().checked_sub(SHOWN_ITEMS) {
             self.line(Color::Cyan, "suppressed", &format!("{rest} more; see --format json"))?;
         }
+        for line in words::checked(report, SHOWN_ITEMS) {
+            self.line(Color::Cyan, "checked", &line)?;
+        }
         for (kind, details) in report.assumptions_by_kind() {
             let mut text = details[..details.len().min(SHOWN_ITEMS)].join(", ");
             if details.len() > SHOWN_ITEMS {

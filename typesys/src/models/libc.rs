@@ -74,6 +74,9 @@ pub fn uses_a_stream(name: &str) -> bool {
 pub fn is_cancellation_point(name: &str) -> bool {
     const QUIET_FAMILIES: [&str; 8] =
         ["pthread_", "__pthread_", "mtx_", "cnd_", "thrd_", "tss_", "mem", "str"];
+    if let Some(model) = super::primitives::of_twin(name) {
+        return matches!(model, Wait { .. } | Join(_));
+    }
     lists(THREAD_CANCELLATION_POINTS, name)
         || !lists(NEVER_CANCELLED, name)
             && !QUIET_FAMILIES.iter().any(|family| name.starts_with(family))

@@ -5,9 +5,17 @@ use super::Mode::{Exclusive, Shared};
 use super::Model::*;
 use super::Success::{NonZero, Zero};
 use super::{Model, Row, Success, join, lock, spawn};
+use lock2race_ir::{Function, Program, Type};
 
 const fn reentrant(blocks: bool, success: Success) -> Model {
     Lock(super::Acquire { lock: 0, mode: Exclusive, blocks, success, recursive: true })
+}
+
+/// `SDL_TryLockMutex` gives 0 for success in SDL 2, and `true` in SDL 3.
+pub fn by_signature(program: &Program, function: &Function) -> Option<Model> {
+    let Type::Function { result, .. } = program.types[function.ty] else { return None };
+    (function.name == "SDL_TryLockMutex" && program.types[result] == Type::Bool)
+        .then_some(reentrant(false, NonZero))
 }
 
 pub const ROWS: &[Row] = &[
@@ -99,7 +107,11 @@ pub const ROWS: &[Row] = &[
          apr_thread_detach SDL_free SDL_DestroyMutex SDL_DestroyRWLock SDL_DestroyCond
          SDL_DestroyCondition SDL_DetachThread CRYPTO_free CRYPTO_THREAD_lock_free",
     ),
-    (Outside("semaphore"), "uv_sem_wait SDL_SemWait SDL_WaitSemaphore g_async_queue_pop"),
+    (
+        Outside("semaphore"),
+        "uv_sem_wait SDL_SemWait SDL_SemWaitTimeout SDL_WaitSemaphore SDL_WaitSemaphoreTimeout
+         g_async_queue_pop",
+    ),
     (Outside("barrier"), "uv_barrier_wait"),
     (Outside("library-lock"), "g_once_init_enter apr_proc_mutex_lock apr_global_mutex_lock"),
     (Unmodelled, "g_bit_lock g_pointer_bit_lock g_static_mutex_get_mutex_impl"),

@@ -3,6 +3,9 @@
 mod c_library;
 mod libc;
 mod libraries;
+mod prepare;
+mod primitives;
+mod shipped;
 mod target;
 mod threads;
 
@@ -210,7 +213,10 @@ impl Models {
             let name = function.name.as_str();
             own.get(name).copied().or_else(|| match function.body {
                 Some(_) => None,
-                None => built_in.get(name).copied().or_else(|| by_family(function)),
+                None => (primitives::of_twin(name)
+                    .or_else(|| libraries::by_signature(program, function)))
+                .or_else(|| built_in.get(shipped::plain_name(name)).copied())
+                .or_else(|| by_family(function)),
             })
         };
         Self {
@@ -229,7 +235,7 @@ impl Models {
 }
 
 fn named_models() -> impl Iterator<Item = (&'static str, Model)> {
-    let rows = threads::ROWS.iter().chain(libc::ROWS).chain(libraries::ROWS);
+    let rows = threads::ROWS.iter().chain(libc::ROWS).chain(libraries::ROWS).chain(shipped::rows());
     rows.flat_map(|(model, names)| names.split_whitespace().map(|name| (name, *model)))
 }
 
@@ -256,6 +262,9 @@ fn by_family(function: &Function) -> Option<Model> {
 
 pub use c_library::is_c_library;
 pub use libc::{is_cancellation_point, uses_a_stream};
+pub use prepare::{
+    LockOperand, Misfit, Pattern, Prepared, Rule, RuleKind, declared_order, prepare,
+};
 pub use target::Target;
 
 impl Model {

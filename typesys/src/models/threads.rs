@@ -86,5 +86,5 @@ pub const ROWS: &[Row] = &[
     (Outside("file-lock"), "flock lockf"),
     (Outside("dynamic-loading"), "dlopen dlmopen"),
     (Inert, "sem_init sem_post sem_trywait sem_destroy sigismember raise"),
-    (Unmodelled, "clone swapcontext setcontext"),
+    (Unmodelled, "clone swapcontext setcontext _pthread_cleanup_push __pthread_cleanup_push_imp"),
 ];

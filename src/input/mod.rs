@@ -1,14 +1,18 @@
 //! The input of a command: which files, how to compile them, and what the user says about them.
 
+mod scope;
+mod skipped;
+
 use crate::config::{self, Config};
 use crate::report::{Survey, words};
 use crate::{output, progress, stored};
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use lock2race_frontend::{
-    Database, Error, Linked, LoadOptions, Overrides, Progress, Project, default_cache_directory,
+    Build, Database, Error, Group, Linked, LoadOptions, Overrides, Progress, Project,
+    default_cache_directory,
 };
-use lock2race_ir::{Location, Program, Unanalysed};
-use lock2race_typesys::{Analysis, Assumption, Options};
+use lock2race_ir::{Location, Program, Unanalysed, UnitId};
+use lock2race_typesys::{Analysis, Assumption, Options, Prepared, Rule, prepare};
 use rayon::iter::Either;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -41,6 +45,9 @@ pub struct InputArgs {
     /// A function that any number of threads may run; may be repeated
     #[arg(long = "entry", value_name = "NAME")]
     pub entries: Vec<String>,
+
+    #[command(flatten)]
+    pub scope: scope::Args,
 
     /// Ask this SMT solver about the paths that cheap reasoning leaves
     #[arg(long, value_enum, value_name = "NAME")]
@@ -86,18 +93,18 @@ impl InputArgs {
         Ok(options)
     }
 
-    /// The compile commands of the input.
-    pub fn read_database(&self) -> Result<Database> {
+    /// The compile commands of the input, and what its build says is linked with what.
+    pub fn read_database(&self) -> Result<(Database, Build)> {
         let overrides = Overrides { compiler: self.cc.clone(), flags: self.compiler_flags() };
         Ok(match &self.database {
-            Some(path) => Database::read(path, &overrides)?,
-            None => Database::from_files(&self.files, &overrides)?,
+            Some(path) => Database::read_with_build(path, &overrides)?,
+            None => (Database::from_files(&self.files, &overrides)?, Build::default()),
         })
     }
 
     /// Reads the configuration and every C file.
     pub fn load(&self) -> Result<Input> {
-        let mut database = self.read_database()?;
+        let (mut database, build) = self.read_database()?;
         let mut paths = self.paths();
         paths.extend(self.database.iter().map(|folder| folder.join("compile_commands.json")));
         paths.extend(database.commands.iter().map(|command| command.path()));
@@ -108,14 +115,19 @@ impl InputArgs {
         let cache = default_cache_directory().filter(|_| !self.no_cache);
         let advance = |step: Progress<'_>| progress::advance(step.done, step.total);
         let settings = LoadOptions { cache: cache.as_deref(), progress: Some(&advance) };
-        let read = |database: &_| progress::phase("reading", || Project::load(database, &settings));
+        let read = |database: &_| {
+            progress::phase("reading", || {
+                Project::load_with_build(database, build.clone(), &settings)
+            })
+        };
         let mut unreadable = Vec::new();
         let project = read(&database).or_else(|error| {
             unreadable = drop_unreadable_excluded(&mut database, config);
             let may_work = !unreadable.is_empty() && !database.commands.is_empty();
             if may_work { read(&database) } else { Err(error) }
         })?;
-        Ok(Input { options, config, paths, database, project, unreadable })
+        let scope = self.scope.select(&project, config)?;
+        Ok(Input { options, config, paths, database, project, scope, unreadable })
     }
 }
 
@@ -127,37 +139,68 @@ pub struct Input {
     pub paths: Vec<PathBuf>,
     pub database: Database,
     pub project: Project,
+    scope: scope::Scope,
     /// Excluded files that could not be read, and why.
     unreadable: Vec<(PathBuf, Error)>,
 }
 
 impl Input {
-    /// Links the programs one at a time and hands each to `work`.
+    /// Links the programs and libraries one at a time, and hands each to `work`.
     pub fn each_program<T>(&self, mut work: impl FnMut(Linked) -> Result<T>) -> Result<Vec<T>> {
         let mut missing: BTreeSet<_> = self.options.entries.iter().collect();
-        let mut unused_models: Vec<_> = self.config.models.iter().map(|(name, _)| name).collect();
-        let mut programs = self.project.programs();
-        let mut results = Vec::new();
-        while let Some(linked) = progress::phase("linking", || programs.next()) {
-            let mut linked = linked?;
-            missing.retain(|name| linked.program.function_named(name).is_none());
-            unused_models
-                .retain(|name| linked.program.functions.iter().all(|f| f.name != name.text));
-            if let Some(name) = missing.first().filter(|_| programs.len() == 0) {
-                self.refuse_entry(name, &linked.program)?;
+        let mut unused_models: BTreeSet<usize> = (0..self.config.models.len()).collect();
+        let strangers = skipped::Strangers::read(&self.project.skipped, self.config);
+        let (mut scope, mut results) = (self.scope.clone(), Vec::new());
+        // The files of the programs that start no thread, and so may only show a library off.
+        let mut shown_off = Vec::new();
+        while let Some(group) = scope.groups.get(results.len()) {
+            let (mut linked, prepared) = progress::phase("linking", || self.link(group))?;
+            let program = &mut linked.program;
+            missing.retain(|name| program.function_named(name).is_none());
+            unused_models.retain(|index| !prepared.used_rules.contains(index));
+            if let (Some(main), Some(_)) = (group.main_file(), group.title()) {
+                let is_elsewhere = |unit: &UnitId| linked.commands[*unit].path() != main;
+                if !prepared.starts_threads && prepared.locking_units.iter().any(is_elsewhere) {
+                    shown_off.extend(linked.commands.iter().cloned());
+                }
             }
-            for (file, error) in &self.unreadable {
-                let file = linked.program.files.push(file.display().to_string());
-                let location = Location { file, line: 0, column: 0 };
-                linked.program.unanalysed.push(Unanalysed { location, reason: error.to_string() });
+            program.unanalysed.extend(strangers.blame(program, &prepared.missing));
+            if results.len() + 1 == scope.groups.len() {
+                if let Some(name) = missing.first() {
+                    self.refuse_entry(name, program)?;
+                }
+                scope.add_library(&self.project, &std::mem::take(&mut shown_off));
             }
             results.push(work(linked)?);
         }
-        for name in unused_models {
+        for (name, _) in unused_models.into_iter().map(|index| &self.config.models[index]) {
             let text = format!("the input has no function `{}`, so its model is unused", name.text);
             output::warning(words::at(&self.config.file_name(), name.line, &text));
         }
         Ok(results)
+    }
+
+    fn link(&self, group: &Group) -> Result<(Linked, Prepared)> {
+        let mut linked = self.project.link(group)?;
+        for (file, error) in &self.unreadable {
+            let file = linked.program.files.push(file.display().to_string());
+            let location = Location { file, line: 0, column: 0 };
+            linked.program.unanalysed.push(Unanalysed { location, reason: error.to_string() });
+        }
+        let prepared = self.prepare(&mut linked.program)?;
+        Ok((linked, prepared))
+    }
+
+    /// Applies the models that the configuration gives, and those that are shipped.
+    pub fn prepare(&self, program: &mut Program) -> Result<Prepared> {
+        let rules: Vec<Rule> = self.config.models.iter().map(|(_, rule)| rule.clone()).collect();
+        prepare(program, &self.options, &rules).map_err(|misfit| {
+            anyhow!(
+                "{}: {}",
+                self.config.place_of(&self.config.models[misfit.rule].0),
+                misfit.reason
+            )
+        })
     }
 
     /// [`Survey::new`], with the database's entries that are not C among the assumptions.
@@ -173,7 +216,7 @@ impl Input {
     /// A misspelt entry would leave code unchecked.
     fn refuse_entry(&self, name: &str, program: &Program) -> Result<()> {
         let source = match self.config.entries.iter().find(|entry| entry.text == name) {
-            Some(entry) => format!("{}:{}", self.config.file_name(), entry.line),
+            Some(entry) => self.config.place_of(entry),
             None => "--entry".to_owned(),
         };
         let defined = program.functions.iter().filter(|function| function.body.is_some());

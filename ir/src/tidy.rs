@@ -1,13 +1,20 @@
-//! Drops dead and empty blocks, joins straight lines, and puts the rest in reverse post-order.
+//! The normal form of a control-flow graph.
 
+use crate::{Block, BlockId, Body, Terminator};
 use index_vec::{IndexVec, index_vec};
-use lock2race_ir::{Block, BlockId, Terminator};
 
 type Blocks = IndexVec<BlockId, Block>;
 
 const ENTRY: BlockId = BlockId::from_raw_unchecked(0);
 
-pub fn tidy(mut blocks: Blocks) -> Blocks {
+impl Body {
+    /// Drops dead and empty blocks, joins straight lines, and puts the rest in reverse post-order.
+    pub fn tidy(&mut self) {
+        self.blocks = tidy(std::mem::take(&mut self.blocks));
+    }
+}
+
+fn tidy(mut blocks: Blocks) -> Blocks {
     let shortcuts = shortcuts(&blocks);
     let (order, predecessors) = post_order(&mut blocks, &shortcuts);
     let mut numbers = index_vec![ENTRY; blocks.len()];
@@ -32,7 +39,7 @@ pub fn tidy(mut blocks: Blocks) -> Blocks {
         numbers[id] = tidied.push(block);
     }
     for block in &mut tidied {
-        for_each_target(&mut block.terminator, |target| *target = numbers[*target]);
+        block.terminator.for_each_target(|target| *target = numbers[*target]);
     }
     tidied
 }
@@ -74,7 +81,7 @@ fn post_order(
             {
                 *terminator = Terminator::Goto(then);
             }
-            for_each_target(terminator, |target| {
+            terminator.for_each_target(|target| {
                 *target = shortcuts[*target];
                 predecessors[*target] += 1;
                 stack.push((*target, false));
@@ -84,14 +91,18 @@ fn post_order(
     (order, predecessors)
 }
 
-fn for_each_target(terminator: &mut Terminator, mut visit: impl FnMut(&mut BlockId)) {
-    match terminator {
-        Terminator::Goto(target) => visit(target),
-        Terminator::Branch { then, otherwise, .. } => [then, otherwise].into_iter().for_each(visit),
-        Terminator::Switch { cases, default, .. } => {
-            cases.iter_mut().map(|case| &mut case.2).chain([default]).for_each(visit);
+impl Terminator {
+    pub fn for_each_target(&mut self, mut visit: impl FnMut(&mut BlockId)) {
+        match self {
+            Terminator::Goto(target) => visit(target),
+            Terminator::Branch { then, otherwise, .. } => {
+                [then, otherwise].into_iter().for_each(visit)
+            }
+            Terminator::Switch { cases, default, .. } => {
+                cases.iter_mut().map(|case| &mut case.2).chain([default]).for_each(visit);
+            }
+            Terminator::AnyOf(targets) => targets.iter_mut().for_each(visit),
+            Terminator::Return { .. } | Terminator::Unreachable => {}
         }
-        Terminator::AnyOf(targets) => targets.iter_mut().for_each(visit),
-        Terminator::Return { .. } | Terminator::Unreachable => {}
     }
 }
