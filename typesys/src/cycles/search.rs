@@ -91,6 +91,7 @@ pub fn find_cycles(judge: &mut Judge, locks: &Locks) -> Vec<RawCycle> {
             cycles.extend(search.judged());
             continue;
         }
+        cycles.extend(search.refuted_inversions(&component));
         search.is_pruned = true;
         for part in search.components(&component) {
             if search.enumerate(&part) {
@@ -279,8 +280,28 @@ impl Search<'_, '_, '_, '_> {
         cycles
     }
 
+    /// The refuted cycles of two mutexes that exist once, for a race checker to judge as well.
+    fn refuted_inversions(&mut self, members: &[usize]) -> Vec<RawCycle> {
+        let locks = self.locks;
+        let is_plain = |lock: LockId| locks[lock].kind == LockKind::Mutex && !locks[lock].many;
+        let mut cycles =
+            self.all_pairs_among(members, |edge| is_plain(edge.holds.0) && is_plain(edge.wants.0));
+        cycles.retain(|cycle| cycle.refuted.is_some());
+        cycles
+    }
+
     /// The standing cycles of two steps, among the edges that pass a test.
     fn pairs_among(&mut self, members: &[usize], test: impl Fn(&Edge) -> bool) -> Vec<RawCycle> {
+        let mut cycles = self.all_pairs_among(members, test);
+        cycles.retain(|cycle| cycle.refuted.is_none());
+        cycles
+    }
+
+    fn all_pairs_among(
+        &mut self,
+        members: &[usize],
+        test: impl Fn(&Edge) -> bool,
+    ) -> Vec<RawCycle> {
         let chosen: Vec<usize> =
             members.iter().copied().filter(|edge| test(&self.edges[*edge])).collect();
         self.found.clear();
@@ -294,9 +315,7 @@ impl Search<'_, '_, '_, '_> {
                 }
             }
         }
-        let mut cycles = self.judged();
-        cycles.retain(|cycle| cycle.refuted.is_none());
-        cycles
+        self.judged()
     }
 
     fn whole(&self, members: &[usize]) -> RawCycle {
