@@ -3,10 +3,13 @@
 use crate::dump::{self, Dump};
 use crate::exit::Exit;
 use crate::input::{Input, InputArgs};
-use crate::report::ReportArgs;
-use crate::{external, output};
-use anyhow::Result;
+use crate::output;
+use crate::pipeline::{calculus, external};
+use crate::report::{Report, ReportArgs};
+use anyhow::{Result, ensure};
+use lock2race_calculus::Analysed;
 use lock2race_typesys::analyse;
+use std::path::Path;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,7 +39,7 @@ pub struct Args {
 pub fn run(mut args: Args) -> Result<Exit> {
     args.report.validate(&args.input.paths())?;
     if let Some(path) = args.input.calculus_file() {
-        return crate::lk::check(path, &args);
+        return check_calculus(path, &args);
     }
     let runner = args.external.prepare(&mut args.input)?;
     let mut input = args.input.load()?;
@@ -45,6 +48,22 @@ pub fn run(mut args: Args) -> Result<Exit> {
         return print_dump(input, what);
     }
     args.report.finish(args.external.report(&input, runner)?, &input.paths)
+}
+
+fn check_calculus(path: &Path, args: &Args) -> Result<Exit> {
+    let is_builtin = args.external.is_builtin();
+    ensure!(is_builtin, "{}: external checkers read only C", path.display());
+    let program = calculus::read(path, &args.input)?;
+    let analysed = Analysed::new(&program, None);
+    if let Some(what) = args.dump {
+        output::print(output::printable(&match what {
+            Dump::Ir => format!("{:#?}", analysed.ir),
+            Dump::Effects => dump::effects(&analysed.ir, &analysed.analysis),
+        }))?;
+        return Ok(Exit::Success);
+    }
+    let report = Report::new([calculus::survey(&analysed, args.external.encoding)]);
+    args.report.finish(report, &args.input.paths())
 }
 
 fn print_dump(mut input: Input, what: Dump) -> Result<Exit> {

@@ -49,6 +49,11 @@ pub fn printable(text: &str) -> String {
     text.replace(obeyed, "\u{fffd}")
 }
 
+/// Keeps text from the program, such as a file's name, from starting a line of its own.
+pub fn one_line(text: &str) -> String {
+    text.replace(['\n', '\r'], "\u{fffd}")
+}
+
 /// Fails if `output` is one of `inputs`, under any name or through any link.
 pub fn refuse_inputs(
     output: &Path,

@@ -2,6 +2,7 @@
 
 use crate::exit::Exit;
 use crate::input::InputArgs;
+use crate::pipeline::calculus;
 use crate::report::{Frame, Unanalysed, words};
 use crate::{output, progress};
 use anyhow::Result;
@@ -41,7 +42,7 @@ enum Format {
 
 /// The races of one or more programs.
 #[derive(Default, Serialize)]
-pub struct Races {
+struct Races {
     races: BTreeSet<Race>,
     /// Variables that threads access, but never at once.
     safe: BTreeSet<String>,
@@ -73,11 +74,13 @@ struct Document<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    let mut races = Races::default();
     if let Some(path) = args.input.calculus_file() {
-        return crate::lk::races(path, args);
+        let (ir, found) = calculus::read(path, &args.input)?.conflicts();
+        races.add(&ir, found);
+        return args.finish(&races, &args.input.paths());
     }
     let input = args.input.load()?;
-    let mut races = Races::default();
     input.each_program(|linked| {
         let found = progress::phase("analysing", || conflicts(&linked.program, &input.options));
         races.add(&linked.program, found);
@@ -88,7 +91,7 @@ pub fn run(args: &Args) -> Result<Exit> {
 
 impl Args {
     /// Writes the report, but over none of `inputs`, and gives the exit code.
-    pub fn finish(&self, races: &Races, inputs: &[PathBuf]) -> Result<Exit> {
+    fn finish(&self, races: &Races, inputs: &[PathBuf]) -> Result<Exit> {
         let (verdict, exit) = match (races.races.is_empty(), races.unanalysed.is_empty()) {
             (false, _) => ("race", Exit::Found),
             (true, false) => ("unknown", Exit::Unknown),
@@ -115,7 +118,7 @@ impl Args {
 }
 
 impl Races {
-    pub fn add(&mut self, program: &Program, found: Conflicts) {
+    fn add(&mut self, program: &Program, found: Conflicts) {
         let access = |access: lock2race_typesys::Access| Access {
             kind: if access.is_write { "write" } else { "read" },
             thread: access.thread,

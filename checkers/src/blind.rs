@@ -7,6 +7,9 @@ use lock2race_typesys::{Activation, Analysis, Cycle, LockKind, Transfer};
 
 /// The library functions whose callbacks Goblint runs on the spot, as the library does.
 const CALLING_BACK: &[&str] = &["qsort", "bsearch"];
+/// Common library functions that bring no warning.
+const HARMLESS: &[&str] =
+    &["abort", "calloc", "exit", "free", "malloc", "printf", "puts", "sleep", "usleep"];
 const LOCK_TYPES: &[&str] = &["pthread_mutex_t", "pthread_rwlock_t"];
 
 /// For each cycle of `analysis`, why Goblint could miss its races, if it could.
@@ -39,6 +42,32 @@ pub fn goblint_blind_spots(
         points.find_map(|&point| unseen[analysis.points[point].activation.index()])
     };
     analysis.cycles.iter().map(|cycle| everywhere.or_else(|| of_cycle(cycle))).collect()
+}
+
+/// What in `program` Goblint cannot read, or answers with a warning that it is unsound.
+pub fn goblint_obstacle(program: &Program) -> Option<String> {
+    let has_header =
+        |ends: &[&str]| program.files.iter().any(|file| ends.iter().any(|end| file.ends_with(end)));
+    let foreign = || program.globals.iter().find(|global| !global.defined);
+    let bodiless = |call: &Call| match call.callee {
+        Operand::Function(id) if program.functions[id].body.is_none() => {
+            Some(&program.functions[id].name)
+        }
+        _ => None,
+    };
+    let is_known =
+        |name: &&String| name.starts_with("pthread_") || HARMLESS.contains(&name.as_str());
+    if has_header(&["intrin.h"]) {
+        Some("it cannot parse the compiler's headers of intrinsics".to_owned())
+    } else if has_header(&["_fortified.h", "bits/stdio2.h"]) {
+        Some("it crashes on fortified headers".to_owned())
+    } else {
+        let unknown = || calls(program).filter_map(bodiless).find(|name| !is_known(name));
+        let name = foreign().map(|global| &global.name).or_else(unknown)?;
+        Some(format!(
+            "what is defined elsewhere, such as `{name}`, can make it warn that it is unsound"
+        ))
+    }
 }
 
 /// Why Goblint may take a lock for a common one that is not.

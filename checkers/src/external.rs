@@ -13,10 +13,6 @@ const GOBLINT_SETTINGS: &[(&str, &str)] = &[
     ("ana.activated[+]", "threadJoins"),
     // Without this a mutex on the heap protects nothing.
     ("ana.malloc.unique_address_count", "1"),
-    // For thread handles in arrays, and for loops that create and join them.
-    ("ana.base.arrays.domain", "unroll"),
-    ("ana.base.arrays.unrolling-factor", "5"),
-    ("exp.unrolling-factor", "5"),
     ("result", "json-messages"),
 ];
 
@@ -158,9 +154,7 @@ impl Runner {
             Ok(Some(status)) if status.success() || found_fault(status) => return evidence,
             Ok(Some(status)) if status.code() == Some(124) => "it ran out of time".to_owned(),
             Ok(Some(status)) => format!("it failed ({status}){}", last_words(&log)),
-            Ok(None) => {
-                format!("it ran out of time after {} s; see --checker-timeout", limit.as_secs())
-            }
+            Ok(None) => "it ran out of time; see --checker-timeout".to_owned(),
             Err(error) => format!("it could not be started: {error}"),
         };
         Evidence { silence: Silence::Broken(failure), ..evidence }

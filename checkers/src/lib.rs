@@ -6,7 +6,7 @@ mod evidence;
 mod external;
 mod readers;
 
-pub use blind::goblint_blind_spots;
+pub use blind::{goblint_blind_spots, goblint_obstacle};
 pub use builtin::judge;
 pub use evidence::{Evidence, Silence};
 pub use external::{External, Job, NotInstalled, Runner};

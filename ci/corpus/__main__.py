@@ -8,6 +8,7 @@ from pathlib import Path
 from .audit import audit
 from .bench import bench_projects, bench_shapes
 from .fetch import fetch
+from .goblint import goblint
 from .invariance import invariance
 from .long_way import long_way
 from .measure import Tool
@@ -23,6 +24,7 @@ COMMANDS = {
     "long-way": "instrument each planted project, compile it, and run `races` and `map`",
     "audit": "run `lock2race audit` on the workloads of audit.toml",
     "invariance": "check that shuffled files, unrelated code and --jobs change no finding",
+    "goblint": "have Goblint judge each planted project, and compile its whole output",
 }
 
 
@@ -81,6 +83,7 @@ def main() -> bool:
     checks = {
         "survey": survey,
         "long-way": long_way,
+        "goblint": goblint,
         "audit": audit,
         "invariance": invariance,
     }

@@ -11,6 +11,23 @@ from .project import DATABASE, HERE, CorpusError, Entry, read_database, write_da
 
 EXPECTED = "planted.json"
 
+# The gated pair has locks of its own: with the project's, a real inversion could come of it.
+GATED_LOCKS = ["planted_one", "planted_other"]
+GATE = "planted_gate"
+WRAPPERS = [
+    (lock, verb) for lock in [GATE, *GATED_LOCKS] for verb in ("lock", "unlock")
+]
+GATED_DECLARATIONS = "".join(
+    f'__attribute__((visibility("hidden"))) void {lock}_{verb}(void);\n'
+    for lock, verb in WRAPPERS
+)
+GATED_DEFINITIONS = (
+    f"\n#include <pthread.h>\nstatic pthread_mutex_t {GATE}, {', '.join(GATED_LOCKS)};\n"
+) + "".join(
+    f"void {lock}_{verb}(void) {{ pthread_mutex_{verb}(&{lock}); }}\n"
+    for lock, verb in WRAPPERS
+)
+
 
 class Step(TypedDict):
     """Where one thread of the planted deadlock takes its first lock, and where it blocks."""
@@ -25,21 +42,37 @@ def planted_root(folder: Path, name: str) -> Path:
     return folder / "planted" / name
 
 
-def plant(folder: Path, name: str) -> list[Step]:
-    """Writes the changed files, a database that uses them, and the expected steps."""
+def plant(
+    folder: Path, name: str, root: Path | None = None, gated: bool = False
+) -> list[Step]:
+    """Writes the changed files, a database that uses them, and the expected steps.
+
+    With `gated`, two functions also take two more locks in opposite orders, under a third.
+    """
     recipe = tomllib.loads((HERE / "plants.toml").read_text()).get(name)
     if recipe is None:
         raise CorpusError(f"plants.toml has no inversion for {name}")
-    original, copy = folder / name, planted_root(folder, name)
+    original, copy = folder / name, root or planted_root(folder, name)
     entries = read_database(original / DATABASE)
     shutil.rmtree(copy, ignore_errors=True)
-    for file in sorted({place.split(":")[0] for place in recipe["places"]}):
+    gated_places = recipe.get("gated_places", recipe["places"]) if gated else []
+    files = sorted({place.split(":")[0] for place in recipe["places"] + gated_places})
+    for file in files:
         if all(entry["file"] != str(original / file) for entry in entries):
             raise CorpusError(f"the database of {name} does not compile {file}")
         (copy / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(original / file, copy / file)
+        head = GATED_DECLARATIONS if gated else ""
+        tail = GATED_DEFINITIONS if gated and file == files[0] else ""
+        source = (original / file).read_bytes()
+        (copy / file).write_bytes(head.encode() + source + tail.encode())
         entries = [redirected(entry, original / file, copy / file) for entry in entries]
     write_database(copy, entries)
+
+    for place, order in zip(gated_places, (1, -1), strict=False):
+        file, function = place.split(":")
+        taken = [GATE, *GATED_LOCKS[::order]]
+        code = [f"{lock}_lock();" for lock in taken]
+        insert(copy / file, function, code + [f"{it}_unlock();" for it in taken[::-1]])
 
     steps: list[Step] = []
     orders = recipe["locks"], recipe.get("locks_there", recipe["locks"])[::-1]

@@ -1,5 +1,5 @@
 # As github-actions.yml, but Goblint judges the cycles that the built-in checker leaves.
-# Goblint is far slower, so this job runs at night.
+# Pulling its image takes a while, so this job runs at night.
 name: Deadlocks with Goblint
 on:
   workflow_dispatch:
@@ -33,7 +33,7 @@ jobs:
           #!/bin/sh
           exec docker run --rm --user "$(id -u):$(id -g)" --workdir "$PWD" \
             --volume /tmp:/tmp --volume "$GITHUB_WORKSPACE:$GITHUB_WORKSPACE" \
-            --entrypoint goblint "$GOBLINT_IMAGE" "$@"
+            --entrypoint /opt/goblint/analyzer/bin/goblint "$GOBLINT_IMAGE" "$@"
           SCRIPT
           chmod +x "$RUNNER_TEMP/bin/goblint"
           echo "$RUNNER_TEMP/bin" >> "$GITHUB_PATH"

@@ -28,3 +28,6 @@ pub const LIBRARY: &[(&str, &str)] = &[
     ("usleep", "extern int usleep(unsigned);"),
     ("__errno_location", "extern int *__errno_location(void);"),
 ];
+
+/// The start of a slice: the library functions that it calls, and its free choice.
+pub const SLICE: &str = include_str!("../c/slice.h");

@@ -4,7 +4,8 @@ mod summary;
 
 use crate::exit::Exit;
 use crate::input::InputArgs;
-use crate::{config, instrument, output, progress};
+use crate::pipeline::files;
+use crate::{config, output, progress};
 use anyhow::{Result, bail};
 use lock2race_frontend::Linked;
 use lock2race_transform::{Guarded, Layout, Output};
@@ -61,12 +62,14 @@ pub fn run(args: &Args) -> Result<Exit> {
 
     let files = outputs.into_iter().flat_map(|output| output.files).collect();
     let layout = if is_single { Layout::File } else { Layout::Folder };
-    let mut files = Output { layout: layout(target), files }.contents();
+    let rewritten = Output { layout: layout(target), files };
+    files::compile(&rewritten)?;
+    let mut files = rewritten.contents();
     if let (true, Some(file)) = (is_single, files.first_mut()) {
         file.0 = args.output.clone();
     }
     let folder = (!is_single).then_some(&args.output);
-    progress::phase("writing", || instrument::write(&files, &protected, folder))?;
+    progress::phase("writing", || files::write(&files, &protected, folder))?;
     let text = summary.text(&args.output);
     if args.output.starts_with(Path::new("/dev")) {
         output::note(text.trim_end());

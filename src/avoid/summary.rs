@@ -1,7 +1,7 @@
 //! What `avoid` tells the user: what it guards, how coarsely, and what it cannot.
 
-use crate::config;
 use crate::report::{Frame, Survey, words};
+use crate::{config, output};
 use lock2race_ir::{Program, Site};
 use lock2race_transform::{Form, Guarded};
 use lock2race_typesys::future::{Cause, Guard, Obstacle, Standing};
@@ -101,7 +101,7 @@ impl Summary {
         let mut text = String::new();
         for (heading, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
             text += &format!("{heading}:\n");
-            text.extend(lines.iter().map(|line| format!("  {line}\n")));
+            text.extend(lines.iter().map(|line| format!("  {}\n", output::one_line(line))));
         }
         let state = match (self.avoided.is_empty() && self.hindered.is_empty(), self.is_complete())
         {
@@ -110,7 +110,7 @@ impl Summary {
             (false, true) => "",
             (false, false) => ", which may still deadlock",
         };
-        text + &format!("Wrote {}{state}.\n", target.display())
+        text + &format!("Wrote {}{state}.\n", output::one_line(&target.to_string_lossy()))
     }
 }
 

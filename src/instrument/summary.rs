@@ -1,18 +1,26 @@
 //! What the instrumenter prints: the cycles that it marked, and the commands to run next.
 
-use super::planned::{Planned, goblint_job, preprocessor_flags};
-use crate::input::InputArgs;
-use crate::map::MapFile;
+use super::Args;
+use crate::config;
+use crate::input::{Input, InputArgs};
+use crate::output::{self, one_line};
+use crate::pipeline::{MapFile, Planned, goblint_job, preprocessor_flags};
 use crate::report::{Step, words};
-use crate::{config, output};
-use lock2race_checkers::External;
-use lock2race_transform::{Form, Layout, Output};
+use lock2race_checkers::{External, Job, goblint_obstacle};
+use lock2race_transform::{Encoding, Form, Layout, Output};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 const MAX_LISTED: usize = 40;
 
-pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
+pub struct Written<'a> {
+    pub target: &'a Path,
+    pub map: &'a MapFile,
+    pub map_path: &'a Path,
+}
+
+/// `unmarked` says what the output is when it has no marker.
+pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>, unmarked: &str) -> String {
     let mut groups: BTreeMap<_, BTreeSet<String>> = BTreeMap::new();
     let (mut marked, mut refuted) = (0, 0);
     for program in &map.programs {
@@ -28,7 +36,7 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
         }
     }
     let mut text = match marked {
-        0 => "No cycle to mark, so the program is unchanged.\n".to_owned(),
+        0 => format!("No cycle to mark, so {unmarked}.\n"),
         _ => format!(
             "Marked {} with {} (encoding {}):\n",
             words::count(marked, "cycle"),
@@ -38,12 +46,9 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
     };
     for ((kind, locks), places) in groups.iter().take(MAX_LISTED) {
         let places: Vec<_> = places.iter().take(3).map(String::as_str).collect();
-        text += &format!(
-            "  {} on {}, at {}\n",
-            words::kind(*kind),
-            words::list(locks),
-            places.join(", ")
-        );
+        let line =
+            format!("{} on {}, at {}", words::kind(*kind), words::list(locks), places.join(", "));
+        text += &format!("  {}\n", one_line(&line));
     }
     if groups.len() > MAX_LISTED {
         text += &format!("  and {} more sets of locks\n", groups.len() - MAX_LISTED);
@@ -51,44 +56,91 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>) -> String {
     if refuted > 0 {
         text += &format!("Left out {} that cannot close.\n", words::count(refuted, "cycle"));
     }
-    text + &match map_path {
-        Some(path) => format!("Wrote {} and {}.\n", target.display(), path.display()),
-        None => format!("Wrote {}, which can have no map beside it.\n", target.display()),
-    }
+    let last = match map_path {
+        Some(path) => format!("Wrote {} and {}.", target.display(), path.display()),
+        None => format!("Wrote {}, which can have no map beside it.", target.display()),
+    };
+    text + &one_line(&last) + "\n"
 }
 
-pub fn next_commands(
-    args: &InputArgs,
-    config: Option<&Path>,
+pub fn after_slice(target: &Path, map_path: &Path) -> String {
+    let job = Job { inputs: vec![argument(target).into()], ..Job::default() };
+    long_way(&[argument(target)], map_path) + &with_goblint(&job, map_path)
+}
+
+pub fn after_whole(
+    args: &Args,
+    input: &Input,
     programs: &[Planned],
     rewritten: &Output,
-    target: &Path,
-    map_path: &Path,
+    Written { target, map, map_path }: Written,
 ) -> String {
-    let mut races =
-        config.map_or_else(Vec::new, |path| vec!["--config".to_owned(), argument(path)]);
-    races.extend(args.entries.iter().flat_map(|name| ["--entry".to_owned(), name.clone()]));
     let single = rewritten.files.first().filter(|_| matches!(rewritten.layout, Layout::File(_)));
-    if single.is_some() {
-        races.extend(args.cc.iter().flat_map(|cc| ["--cc".to_owned(), cc.clone()]));
-        races.push(argument(target));
-        let flags = args.compiler_flags();
-        races.extend((!flags.is_empty()).then(|| "--".to_owned()).into_iter().chain(flags));
-    } else {
-        races.extend(["-p".to_owned(), argument(target)]);
-    }
-    let mut text = long_way(&races, map_path);
+    let races = match single {
+        Some(_) => compiled(&args.input, vec![argument(target)]),
+        None => vec!["-p".to_owned(), argument(target)],
+    };
+    let settings = settings(&args.input, input);
+    let mut text = long_way(&[&settings[..], &races].concat(), map_path);
     if let [program] = programs {
         let input =
             if single.is_some() { target.to_owned() } else { target.join("compile_commands.json") };
         let mut job = goblint_job(program, argument(&input).into());
         job.preprocessor_flags
             .extend(single.iter().flat_map(|file| preprocessor_flags(&file.command)));
-        let arguments = External::Goblint.arguments(&job, Path::new("goblint.json"));
-        text += &format!("\nOr with Goblint:\n  goblint {}\n", quoted(&arguments));
-        text += &format!("  lock2race map {} goblint.json\n", quoted(&[argument(map_path)]));
+        text += &with_goblint(&job, map_path);
+    }
+    let markings = map.programs.iter().flat_map(|program| &program.markings);
+    let mut marked = markings.filter(|marking| !marking.variables.is_empty());
+    let obstacle = || programs.iter().find_map(|program| goblint_obstacle(&program.linked.program));
+    let blind_spot = marked.find_map(|marking| marking.blind_spot.clone());
+    if let Some(why) = blind_spot.or_else(obstacle).filter(|_| !map.variables.is_empty()) {
+        text += &format!(
+            "\nGoblint may give no proof for this output: {}. Hand it a slice:\n  lock2race {}\n",
+            one_line(&why),
+            quoted(&[settings, slicing(args)].concat())
+        );
     }
     text
+}
+
+/// The options that the analysis of this input was given.
+fn settings(args: &InputArgs, input: &Input) -> Vec<String> {
+    let config = input.config.path.iter().flat_map(|path| ["--config".to_owned(), argument(path)]);
+    config
+        .chain(args.entries.iter().flat_map(|name| ["--entry".to_owned(), name.clone()]))
+        .collect()
+}
+
+/// `inputs`, between the compiler and its flags.
+fn compiled(args: &InputArgs, inputs: Vec<String>) -> Vec<String> {
+    let compiler = args.cc.iter().flat_map(|cc| ["--cc".to_owned(), cc.clone()]);
+    let flags = args.compiler_flags();
+    compiler
+        .chain(inputs)
+        .chain((!flags.is_empty()).then(|| "--".to_owned()))
+        .chain(flags)
+        .collect()
+}
+
+/// The arguments that write a slice of the same input.
+fn slicing(args: &Args) -> Vec<String> {
+    let mut words = Vec::from_iter(["--slice", "-o", "slice.c"].map(str::to_owned));
+    words.extend(args.prune.then(|| "--prune".to_owned()));
+    words.extend(
+        (args.encoding != Encoding::default()).then(|| format!("--encoding={}", args.encoding)),
+    );
+    words.extend(args.input.database.is_some().then(|| "-p".to_owned()));
+    words.extend(args.input.paths().iter().map(|path| argument(path)));
+    compiled(&args.input, words)
+}
+
+fn with_goblint(job: &Job, map_path: &Path) -> String {
+    format!(
+        "\nOr with Goblint:\n  goblint {}\n  lock2race map {} goblint.json\n",
+        quoted(&External::Goblint.arguments(job, Path::new("goblint.json"))),
+        quoted(&[argument(map_path)])
+    )
 }
 
 /// The two commands that follow, with `races` as the input of the first.
@@ -108,7 +160,7 @@ pub fn note_expanded(rewritten: &Output) {
     if !names.is_empty() {
         output::note(format_args!(
             "note: wrote {} as preprocessed text, since a marker falls inside a macro or a header",
-            words::list(&names)
+            one_line(&words::list(&names))
         ));
     }
 }
@@ -120,5 +172,5 @@ fn argument(path: &Path) -> String {
 }
 
 fn quoted(words: &[String]) -> String {
-    shlex::try_join(words.iter().map(String::as_str)).unwrap_or_else(|_| words.join(" "))
+    one_line(&shlex::try_join(words.iter().map(String::as_str)).unwrap_or_else(|_| words.join(" ")))
 }

@@ -5,7 +5,7 @@ use super::document::{Block, Document, Tone};
 use super::walk::{Attempt, Race, Walk};
 use crate::input::Input;
 use crate::report::{Unanalysed, words};
-use crate::{config, instrument, output, progress, stored};
+use crate::{config, output, pipeline, progress, stored};
 use anyhow::{Context, Result, bail};
 use lock2race_frontend::{Database, Linked, LoadOptions, Overrides, Project, read_source};
 use lock2race_transform::{
@@ -112,7 +112,7 @@ fn diff(file: &OutputFile) -> String {
         }
         None => text.into_owned(),
     };
-    instrument::diff((&name, &file.before), (&name, after.as_bytes()))
+    pipeline::files::diff((&name, &file.before), (&name, after.as_bytes()))
 }
 
 /// Writes `rewritten` into `folder`, and reads it back as any other program.

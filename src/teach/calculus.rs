@@ -4,7 +4,7 @@ use super::Args;
 use super::document::{Block, Document, Runnable, Scheduler, Section, Tone, Tour};
 use super::walk::{Attempt, Race, Walk};
 use crate::report::words;
-use crate::{instrument, lk, progress};
+use crate::{pipeline, progress};
 use anyhow::{Context, Result};
 use lock2race_calculus::{
     Analysed, Approach, Event, Exploration, Outcome, Program, Reduction, Schedule, Statement, Study,
@@ -21,7 +21,7 @@ struct Variant {
 }
 
 pub fn teach(path: &Path, args: &Args) -> Result<Document> {
-    let program = Rc::new(lk::read(path, &args.input)?);
+    let program = Rc::new(pipeline::calculus::read(path, &args.input)?);
     let analysed = progress::phase("analysing", || Analysed::new(&program, args.broken));
     let explore = || Exploration::new(Rc::clone(&program), args.bound());
     let study = Study::new(analysed, progress::phase("exploring", explore));
@@ -88,7 +88,7 @@ fn attempt(name: &str, original: &Program, variant: &Variant) -> Attempt {
     Attempt {
         encoding: variant.encoding,
         plan: plan.clone(),
-        diff: instrument::diff(
+        diff: pipeline::files::diff(
             (name, original.text().as_bytes()),
             (name, program.text().as_bytes()),
         ),

@@ -37,7 +37,7 @@ pub struct Args {
     output: Option<PathBuf>,
 
     /// The encoding to show, or the one that a page starts with
-    #[arg(long, default_value_t, value_parser = crate::instrument::encodings())]
+    #[arg(long, default_value_t, value_parser = crate::pipeline::encodings())]
     encoding: Encoding,
 
     /// Also print the typing derivation (.lk only)

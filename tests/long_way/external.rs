@@ -1,6 +1,7 @@
 //! External checkers: the real ones, and stand-ins that fail.
 
-use crate::common::{BINARY, Project, Run, items};
+use crate::common::{BINARY, Case, Project, Run, items};
+use rayon::prelude::*;
 use serde_json::Value;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -11,7 +12,10 @@ const REPAIRED: &str = "core/common_lock_ok.c";
 
 /// Runs `check` with a `goblint` that is this shell script, in which `$report` is its output.
 fn with_stand_in(case: &str, script: &str, options: &[&str]) -> Value {
-    let project = Project::of_case(case);
+    stand_in_on(&Project::of_case(case), script, options)
+}
+
+fn stand_in_on(project: &Project, script: &str, options: &[&str]) -> Value {
     project.write(
         "bin/goblint",
         format!(
@@ -68,6 +72,56 @@ fn a_checker_that_fails_gives_no_proof() {
         assert!(report["unanalysed"].to_string().contains(cause), "{script}: {report:#}");
     }
     assert_eq!(with_stand_in(BAD, "exit 2", &[])["verdict"], "deadlock");
+}
+
+#[test]
+fn a_checker_that_fails_leaves_the_built_in_verdict_with_a_note() {
+    for script in ["exit 2", "exec sleep 600"] {
+        let options = ["--write-baseline", "old.json", "--checker-timeout=1"];
+        let report = with_stand_in(BAD, script, &options);
+        assert_eq!(report["verdict"], "accepted", "{report:#}");
+        assert!(report["notes"].to_string().contains("built-in checker's verdict"), "{report:#}");
+    }
+}
+
+#[test]
+fn a_checker_gets_a_slice_unless_the_whole_program_is_asked_for() {
+    let script = r#"[ "${last##*/}" = slice.c ] && echo '{"files":{},"messages":[]}' > "$report""#;
+    assert_eq!(with_stand_in(REPAIRED, script, &["--no-prune"])["verdict"], "free");
+    let whole = with_stand_in(REPAIRED, script, &["--no-prune", "--whole-program"]);
+    assert_eq!(whole["verdict"], "unknown");
+}
+
+#[test]
+fn each_run_judges_only_its_own_component() {
+    let mut text = "#include <pthread.h>\n".to_owned();
+    for n in 0..80 {
+        text += &format!(
+            "static pthread_mutex_t a{n}, b{n};
+             static void take{n}(pthread_mutex_t *x, pthread_mutex_t *y) {{
+                 pthread_mutex_lock(x); pthread_mutex_lock(y);
+                 pthread_mutex_unlock(y); pthread_mutex_unlock(x);
+             }}
+             void one{n}(void) {{ take{n}(&a{n}, &b{n}); }}
+             void two{n}(void) {{ take{n}(&b{n}, &a{n}); }}\n"
+        );
+    }
+    let script =
+        r#"grep -q take7_ "$last" && exit 2; echo '{"files":{},"messages":[]}' > "$report""#;
+    let report = stand_in_on(&Project::with(&[("in.c", &text)]), script, &["--no-prune"]);
+    let refuted = report["refuted"].to_string();
+    assert!(refuted.contains("no-race") && !refuted.contains("\"a7\""), "{report:#}");
+    assert_eq!(report["verdict"], "unknown");
+}
+
+#[test]
+#[ignore = "needs goblint"]
+fn real_goblint_misses_no_case_and_leaves_none_unknown() {
+    let options = ["in.c", "--checker", "goblint", "--no-prune"];
+    let fault = |case: &Case| case.fault(&Project::of_case(&case.name).check(&options));
+    let faults: Vec<_> = Case::all("").par_iter().filter_map(fault).collect();
+    // A slice has no counter that could show the loop of joins to be complete.
+    assert_eq!(faults, [r#"threads/pool_joined_ok.c: "deadlock", not free"#]);
 }
 
 #[test]

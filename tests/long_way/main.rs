@@ -9,7 +9,9 @@ mod external;
 mod maps;
 mod readers;
 mod rewriting;
+mod slices;
 mod traps;
+mod whole;
 
 use common::{Project, Run};
 use serde_json::Value;

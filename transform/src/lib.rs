@@ -6,6 +6,7 @@ mod c;
 mod confirm;
 mod markers;
 mod plan;
+mod slice;
 mod terms;
 
 pub use audit::Traced;
@@ -16,3 +17,4 @@ pub use c::{
 pub use confirm::{Numbering, Steerable};
 pub use markers::{DRIVER_MACRO, Instrumented, Names, Subject, can_drive, instrument};
 pub use plan::{Access, Encoding, Mark, Plan, Variable};
+pub use slice::Sliced;

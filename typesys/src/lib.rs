@@ -19,6 +19,7 @@ mod models;
 mod options;
 mod outline;
 mod regions;
+pub mod slice;
 mod small_set;
 mod survey;
 

@@ -5,6 +5,7 @@
 
 mod calls;
 mod cloning;
+mod compile;
 mod copies;
 mod edits;
 mod layout;
@@ -40,6 +41,8 @@ pub enum Error {
     Input(#[from] lock2race_frontend::Error),
     #[error("cannot rewrite {}: its text is not the one that was analysed; has it just changed?", .0.display())]
     Changed(PathBuf),
+    #[error("the output for {} does not compile, so nothing was written; {message}", file.display())]
+    Rejected { file: PathBuf, message: String },
     #[error("cannot write a temporary file: {0}")]
     Temporary(#[from] std::io::Error),
 }
@@ -114,11 +117,15 @@ impl Rewriter {
             let functions = program.functions.iter().map(|function| &function.name);
             names.extend(functions.chain(program.globals.iter().map(|global| &global.name)));
         }
+        let mut texts = Vec::from_iter(units.iter().map(|unit| &unit.source[..]));
+        texts.extend(units.iter().flat_map(|unit| &unit.command.flags).map(String::as_bytes));
+        // Support code stands in a single file itself, among the names of all its headers.
+        if let [unit] = &units[..] {
+            texts.push(&unit.text()?.bytes);
+        }
         let is_taken = |prefix: &String| {
             names.iter().any(|name| name.starts_with(prefix))
-                || units
-                    .iter()
-                    .any(|unit| memchr::memmem::find(&unit.source, prefix.as_bytes()).is_some())
+                || texts.iter().any(|text| memchr::memmem::find(text, prefix.as_bytes()).is_some())
         };
         let prefixes = (1..).map(|n| if n == 1 { "l2r_".to_owned() } else { format!("l2r{n}_") });
         let prefix = prefixes.into_iter().find(|prefix| !is_taken(prefix)).unwrap_or_default();

@@ -1,5 +1,6 @@
 //! Turns the edits into files: the user's own text where that is exact, else the preprocessed.
 
+use super::compile::objection;
 use super::layout::{self, Layout};
 use super::render::{Splice, render};
 use super::text::{Text, plain_word, string_literal};
@@ -9,6 +10,7 @@ use lock2race_frontend::{CompileCommand, Lexer, TokenKind};
 use lock2race_runtime_stubs::EXPANDED_MACROS;
 use rayon::prelude::*;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -59,11 +61,14 @@ pub enum Form {
 }
 
 /// What every unit of one output is given.
+#[derive(Clone, Copy)]
 struct Finishing<'a> {
     support: &'a Support,
     prefix: &'a str,
     is_single: bool,
     preprocessed: bool,
+    /// Whether support code reaches the library under names of its own.
+    is_apart: bool,
 }
 
 impl Rewriter {
@@ -75,9 +80,10 @@ impl Rewriter {
         let own_unit = (commands.first().zip(paths.last()))
             .filter(|_| !is_single && !support.definitions.is_empty())
             .map(|(model, path)| support.as_unit(model, path));
-        let finishing = Finishing { support, prefix: &self.prefix, is_single, preprocessed };
+        let finishing =
+            Finishing { support, prefix: &self.prefix, is_single, preprocessed, is_apart: false };
         let files: Vec<_> = (self.units.into_par_iter().zip(&paths))
-            .map(|(unit, path)| finishing.file(&unit, path))
+            .map(|(unit, path)| finishing.fitting_file(&unit, path))
             .collect();
         let files = files.into_iter().chain(own_unit.map(Ok)).collect::<Result<_, _>>()?;
         Ok(Output { layout: self.layout, files })
@@ -85,6 +91,24 @@ impl Rewriter {
 }
 
 impl Support {
+    /// The fallbacks and definitions with `prefix` before each of the library's names. An assembler
+    /// name ties each function to the library's.
+    fn apart(&self, prefix: &str) -> String {
+        let declare = |(name, declaration): &(&str, &str)| match declaration.strip_suffix(");") {
+            Some(head) if !head.starts_with("typedef") => format!("{head}) __asm__(\"{name}\");\n"),
+            _ => format!("{declaration}\n"),
+        };
+        let mut text = String::from_iter(self.fallbacks.iter().map(declare)) + &self.definitions;
+        let is_library =
+            |word: &[u8]| self.fallbacks.iter().any(|(name, _)| name.as_bytes() == word);
+        let tokens =
+            Lexer::new(text.as_bytes()).filter(|token| is_library(token.text(text.as_bytes())));
+        for token in Vec::from_iter(tokens).into_iter().rev() {
+            text.insert_str(token.span.start as usize, &format!("{prefix}own_"));
+        }
+        text
+    }
+
     fn as_unit(&self, model: &CompileCommand, path: &Path) -> OutputFile {
         let includes: String =
             self.headers.iter().map(|name| format!("#include <{name}>\n")).collect();
@@ -103,6 +127,19 @@ impl Support {
 }
 
 impl Finishing<'_> {
+    /// Checkers know the library by its own names, so support code uses those unless the program
+    /// has given them another meaning. Only the compiler knows every way of doing that.
+    fn fitting_file(&self, unit: &Unit, path: &Path) -> Result<OutputFile, Error> {
+        let file = self.file(unit, path)?;
+        let accepts =
+            |file: &OutputFile| objection(&file.command, &file.bytes).map(|found| found.is_none());
+        if !self.is_single || self.support.fallbacks.is_empty() || accepts(&file)? {
+            return Ok(file);
+        }
+        let apart = Self { is_apart: true, ..*self }.file(unit, path)?;
+        Ok(if accepts(&apart)? { apart } else { file })
+    }
+
     fn file(&self, unit: &Unit, path: &Path) -> Result<OutputFile, Error> {
         let original = &unit.command;
         let is_edited = !unit.edits.is_empty() || !unit.epilogue.is_empty();
@@ -170,9 +207,15 @@ impl Finishing<'_> {
             trial.flags.splice(0..0, ["-iquote".to_owned(), home.to_string_lossy().into_owned()]);
         }
         // Support code that follows the user's text must not go through the user's macros.
-        let names = self.support.fallbacks.iter().filter(|_| self.is_single);
+        let definitions = self.support.definitions.as_bytes();
+        let own = Lexer::new(definitions).filter(|token| token.kind == TokenKind::Identifier);
+        let own = own.filter_map(|token| std::str::from_utf8(token.text(definitions)).ok());
+        let library = self.support.fallbacks.iter().map(|(name, _)| *name);
+        let names: BTreeSet<&str> =
+            own.filter(|name| name.starts_with(self.prefix)).chain(library).collect();
+        let names = names.into_iter().filter(|_| self.is_single);
         let guards: String =
-            names.map(|(name, _)| format!("\n\n#ifdef {name}\n#error\n#endif\n")).collect();
+            names.map(|name| format!("\n\n#ifdef {name}\n#error\n#endif\n")).collect();
         fs::write(&trial.file, [&written, guards.as_bytes()].concat())?;
         let is_exact = trial.preprocess().is_ok_and(|result| words(&result).eq(words(expanded)));
         Ok(is_exact.then_some(written))
@@ -190,7 +233,9 @@ impl Finishing<'_> {
         let macros = (is_written && self.is_single).then(|| layout::macros_of(&unit.command));
         let head = format!("{pragmas}{}{}", macros.unwrap_or_default(), self.support.declarations);
         let mut tail = String::new();
-        if self.is_single {
+        if self.is_single && self.is_apart {
+            tail = self.support.apart(self.prefix);
+        } else if self.is_single {
             let text = unit.text()?;
             for (name, declaration) in &self.support.fallbacks {
                 if text.uses(name.as_bytes()).and_then(|uses| uses.declared).is_none() {

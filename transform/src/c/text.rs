@@ -128,7 +128,11 @@ impl Text {
                 });
                 uses.last = at;
                 let is_tag = at > 0 && self.is_any(at - 1, &["struct", "union", "enum"]);
-                if depth == 0 && !is_tag {
+                // A declarator may be in brackets: `int (name)(void)`.
+                let around = |step: &usize| {
+                    at >= *step && self.word(at - step) == b"(" && self.word(at + step) == b")"
+                };
+                if depth == (1..).take_while(around).count() as i32 && !is_tag {
                     uses.declared.get_or_insert(at);
                 }
             }

@@ -1,6 +1,6 @@
 //! The map file: all that is needed to turn races into findings, without the program.
 
-use crate::report::Survey;
+use crate::report::{Outcome, Survey};
 use crate::stored;
 use anyhow::{Context, Result, bail, ensure};
 use lock2race_transform::{Encoding, Names, Plan, Variable};
@@ -38,6 +38,9 @@ pub struct Marking {
     /// Why Goblint could miss these races.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blind_spot: Option<String>,
+    /// Who refuted a cycle that no race checker gets to see.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refuted_by: Option<String>,
 }
 
 impl MapFile {
@@ -63,7 +66,12 @@ impl MapFile {
         let first = self.variables.len();
         let numbers = (first as u32..).take(plan.variable_count() as usize);
         self.variables.extend(numbers.map(|number| names.variable(Variable(number))));
+        let is_ours = |cycle: usize| {
+            plan.variables(cycle).is_empty()
+                && matches!(survey.cycles[cycle].outcome, Outcome::Refuted(_))
+        };
         let marking = |cycle| Marking {
+            refuted_by: is_ours(cycle).then(|| "lock2race".to_owned()),
             variables: plan.variables(cycle).iter().map(|v| first + v.0 as usize).collect(),
             blind_spot: blind_spots.get(cycle).copied().flatten().map(str::to_owned),
         };

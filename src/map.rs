@@ -1,12 +1,7 @@
 //! `lock2race map`: from a race checker's saved report to findings.
 
-mod file;
-mod verdict;
-
-pub use file::MapFile;
-pub use verdict::{Judged, Unjudged};
-
 use crate::exit::Exit;
+use crate::pipeline::{self, Judged, MapFile, Run, Unjudged};
 use crate::report::{Report, ReportArgs};
 use anyhow::{Context, Result, bail};
 use lock2race_checkers::Evidence;
@@ -38,12 +33,12 @@ pub fn run(args: &Args) -> Result<Exit> {
     let mut inputs = [std::slice::from_ref(&args.map), &args.reports].concat();
     args.report.validate(&inputs)?;
     let map = MapFile::read(&args.map)?;
-    let read = |path: &PathBuf| read_report(path, &map, &args.map);
+    let read = |path: &PathBuf| read_report(path, &map, &args.map).map(Run::whole);
     let reports = args.reports.iter().map(read).collect::<Result<Vec<_>>>()?;
     inputs.extend(map.programs.iter().flat_map(|p| &p.survey.files).map(PathBuf::from));
     let Judged { surveys, notes } = map.judge(&reports, Unjudged::Undecided);
     let mut report = Report::new(surveys);
-    report.checker = Some(verdict::checker(&reports));
+    report.checker = Some(pipeline::checker(&reports));
     report.notes.extend(notes);
     args.report.finish(report, &inputs)
 }
