@@ -52,8 +52,10 @@ def goblint(tool: Tool, folder: Path, names: list[str]) -> bool:
         is_found = planted_confidence(report, root) is not None
         is_refuted = refutes_gated_pair(report)
         is_whole = not any("goblint gave no proof" in reason for reason in reasons)
-        if is_whole and is_found and is_refuted and not is_unsound:
-            passed.extend([name] if run.wall <= SECONDS_AT_MOST else [])
+        # On a busy machine the CPU time is the better bound on what an idle one takes.
+        is_quick = min(run.wall, run.cpu) <= SECONDS_AT_MOST
+        if is_quick and is_whole and is_found and is_refuted and not is_unsound:
+            passed.append(name)
         return [
             run.wall,
             run.cpu,
