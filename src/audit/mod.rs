@@ -1,9 +1,11 @@
 //! `lock2race audit`: runs the program with tracing, and checks that all it does was predicted.
 
+mod identity;
 mod judge;
 mod places;
 mod prediction;
 mod report;
+mod surprises;
 #[cfg(test)]
 mod tests;
 mod trace;

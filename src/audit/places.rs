@@ -1,11 +1,12 @@
 //! Follows each stack of a run through the analysis's contexts.
 
-use super::prediction::{Contexts, Expectation, Predictions};
+use super::prediction::{Contexts, Expectation, Predictions, Region};
 use super::trace::{StackId, Top, Trace};
+use crate::report::words;
 use lock2race_ir::{Call, FunctionId, Operand, Program, Site};
 use lock2race_transform::Traced;
 use lock2race_typesys::{Analysis, Context, Transfer, UserModel};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::rc::Rc;
 
 /// How the analysis sees the innermost call of a stack.
@@ -16,6 +17,13 @@ pub enum Place {
     Unpredicted(StackId),
     /// It is in the body of `model`, which the analysis does not read. `entry` is the call of that.
     Modelled { entry: Option<StackId>, model: FunctionId },
+}
+
+/// A function whose insides the analysis does not read, with a lock operation there.
+#[derive(Clone, Copy)]
+pub struct Cover {
+    pub function: FunctionId,
+    pub call: Option<StackId>,
 }
 
 pub struct Places<'a> {
@@ -92,6 +100,54 @@ impl<'a> Places<'a> {
     /// The threads that the call at the top of `stack` is predicted to start.
     pub fn spawned(&mut self, stack: StackId) -> Contexts {
         self.callees(stack, true)
+    }
+
+    /// The function that hides the operation at `at` from the analysis, if one does.
+    pub fn cover(&mut self, at: StackId, is_modelled: bool) -> Option<Cover> {
+        if let Place::Modelled { entry, model } = *self.of(at) {
+            return Some(Cover { function: model, call: entry });
+        }
+        let callee = direct_callee(self.call(at))?;
+        let is_foreign = !is_modelled && !self.traced.primitives.contains(&callee);
+        is_foreign.then_some(Cover { function: callee, call: Some(at) })
+    }
+
+    pub fn model(&self, cover: Cover) -> Option<UserModel> {
+        self.traced.models.get(&cover.function).copied()
+    }
+
+    /// The region of the lock used at `at`. Inside a model, that of the model's lock.
+    pub fn region(&mut self, at: StackId) -> Region {
+        let place: Rc<Place> = self.of(at);
+        match &*place {
+            Place::Known { expected, .. } => expected.region.clone(),
+            &Place::Modelled { entry: Some(entry), .. } => self.region(self.last_call(entry).0),
+            _ => Region::new(),
+        }
+    }
+
+    pub fn name(&self, function: FunctionId) -> &'a str {
+        &self.program.functions[function].name
+    }
+
+    pub fn callee_name(&self, at: StackId) -> &'a str {
+        direct_callee(self.call(at)).map_or("a pointer", |callee| self.name(callee))
+    }
+
+    pub fn lock_names(&self, region: &Region) -> String {
+        let locks = &self.predictions.analysis.locks;
+        let names: BTreeSet<_> = region.iter().map(|&lock| locks[lock].name.clone()).collect();
+        let list = words::list(&Vec::from_iter(names.clone()));
+        if names.len() > 1 { format!("one of {list}") } else { list }
+    }
+
+    pub fn pointer_targets(&self) -> usize {
+        let targets = self.trace.stacks().filter_map(|(stack, top)| {
+            let Top::Call { caller: Some(caller), .. } = top else { return None };
+            let is_pointer = direct_callee(self.call(caller)).is_none();
+            is_pointer.then(|| (self.site(caller), self.site(stack).function))
+        });
+        targets.collect::<BTreeSet<_>>().len()
     }
 
     fn callees(&mut self, stack: StackId, spawned: bool) -> Contexts {

@@ -72,6 +72,16 @@ fn handlers_jumps_and_forks_are_followed() {
 }
 
 #[test]
+fn a_lock_function_that_the_program_declares_itself_is_traced() {
+    let program = "int pthread_mutex_lock(void *), pthread_mutex_unlock(void *);
+        static long mutex[8];
+        int main(void) { return pthread_mutex_lock(mutex) + pthread_mutex_unlock(mutex); }";
+    let audit = audit(&Project::with(&[("in.c", program)]), &["in.c"]);
+    assert_predicted(&audit);
+    assert_eq!(audit["seen"]["operations"], 1);
+}
+
+#[test]
 fn true_models_pass() {
     let project = modelled(
         r#"latch_enter = { kind = "lock" }

@@ -46,13 +46,11 @@ impl Traced {
             models.iter().map(|(name, model)| (name.as_str(), *model)).collect();
         let models: FxHashMap<_, _> =
             functions().filter_map(|(id, it)| Some((id, *by_name.get(&*it.name)?))).collect();
-        let is_traced = |function: &Function| {
-            let traced = wrapped().filter(|(_, sort)| !["INIT", "DESTROY"].contains(sort));
-            function.body.is_none() && traced.into_iter().any(|(name, _)| name == function.name)
-        };
-        let candidates = functions().filter(|(_, function)| function.system);
-        let primitives: FxHashSet<_> =
-            candidates.filter(|(_, it)| is_traced(it)).map(|(id, _)| id).collect();
+        let traced = wrapped().filter(|(_, sort)| !["INIT", "DESTROY"].contains(sort));
+        let traced: FxHashSet<&str> = traced.map(|(name, _)| name).collect();
+        let primitives =
+            functions().filter(|(_, it)| it.body.is_none() && traced.contains(&*it.name));
+        let primitives: FxHashSet<_> = primitives.map(|(id, _)| id).collect();
 
         let mut rewriter = Rewriter::new([linked], Layout::Folder(folder.to_owned()))?;
         let mut numbering = Numbering::default();
