@@ -6,6 +6,7 @@ use super::prediction::{Expectation, Region};
 use super::report::{Kind, Seen, Surprise};
 use super::surprises::Surprises;
 use super::trace::{Act, Hold, Operation, StackId, Top};
+use lock2race_ir::Operand;
 use lock2race_typesys::{LockId, LockKind, UserModel};
 use std::collections::BTreeSet;
 
@@ -175,8 +176,13 @@ impl<'a> Judge<'a> {
             }
             return;
         }
-        // In a program that never waits, the analysis follows no thread.
-        if self.places.predictions.analysis.contexts.is_empty() {
+        // The analysis follows no thread in a program that never waits, and none into a library.
+        let functions = &self.places.program.functions;
+        let is_foreign =
+            |it: &Operand| matches!(it, Operand::Function(it) if functions[*it].body.is_none());
+        if self.places.predictions.analysis.contexts.is_empty()
+            || self.places.call(at).arguments.iter().any(is_foreign)
+        {
             return;
         }
         match *self.places.of(at) {

@@ -125,8 +125,8 @@ impl Trace {
         let entries = || (1..=words.len() as u32).filter_map(|it| Some((it, table.entry(it)?)));
         let entries: Vec<_> = entries().collect();
         let mut trace = Self { stacks: whole_stacks(&entries, calls), ..Self::default() };
-        for &(number, entry) in &entries {
-            trace.add(&table, number, entry);
+        for &(_, entry) in &entries {
+            trace.add(&table, entry);
         }
         trace
     }
@@ -148,14 +148,15 @@ impl Trace {
         std::iter::successors(call(Some(stack)), move |it| call(it.0)).map(|it| it.1)
     }
 
+    /// What a thread does outside all of the program's calls is a library's doing.
     fn stack(&self, number: u32) -> Option<StackId> {
-        self.stacks.contains_key(&StackId(number)).then_some(StackId(number))
+        matches!(self.stacks.get(&StackId(number))?, Top::Call { .. }).then_some(StackId(number))
     }
 
-    fn add(&mut self, table: &Table<'_>, number: u32, entry: (Kind, u32, u32)) -> Option<()> {
+    fn add(&mut self, table: &Table<'_>, entry: (Kind, u32, u32)) -> Option<()> {
         let (kind, first, second) = entry;
         match kind {
-            Kind::Thread => self.starts.push(self.stack(number).and(self.stack(first))?),
+            Kind::Thread => self.starts.push(self.stack(first)?),
             Kind::Operation { act, is_modelled } => {
                 let holds = self.holds(table, second);
                 self.operations.push(Operation { act, is_modelled, at: self.stack(first)?, holds });

@@ -158,6 +158,23 @@ fn a_library_that_breaks_an_assumption_is_caught() {
 }
 
 #[test]
+fn a_thread_that_runs_only_a_librarys_code_is_its_own_affair() {
+    let program = "#include <pthread.h>
+        void *serve(void *);
+        int main(void) {
+            pthread_t thread;
+            pthread_create(&thread, 0, serve, 0);
+            return pthread_join(thread, 0);
+        }";
+    let library = "#include <pthread.h>
+        static pthread_mutex_t own = PTHREAD_MUTEX_INITIALIZER;
+        void *serve(void *arg) { pthread_mutex_lock(&own); pthread_mutex_unlock(&own); return arg; }";
+    let project = Project::with(&[("in.c", program), ("library.c", library)]);
+    project.cc(&["-c", "library.c"]);
+    assert_predicted(&audit(&project, &["in.c", "--", "-L.", "-l:library.o"]));
+}
+
+#[test]
 fn a_deadlock_is_a_surprise_only_without_a_finding() {
     let project = project("modelled");
     project.write("in.c", project.read("in.c").replace("look_at(&table);", "take(&table);"));
