@@ -91,7 +91,7 @@ impl Project {
     pub fn libraries_of(&self, is_chosen: impl Fn(&CompileCommand) -> bool) -> Vec<Group> {
         let units = self.units.iter().enumerate();
         let chosen = units.filter(|(_, unit)| !unit.defines_main() && is_chosen(&unit.command));
-        self.grouping.libraries(chosen.map(|(index, _)| index).collect(), None)
+        self.grouping.libraries(chosen.map(|(index, _)| index).collect())
     }
 
     /// The commands of a group's units.

@@ -110,8 +110,11 @@ fn link_commands_settle_rivals_and_show_libraries() {
             Run::of(project.command("cmake").args(flags)).exits(0);
             let report = project.check(&["-p", "build", "--program", "main.c"]);
             assert_eq!(outcome(&report), format!("{verdict}: program main.c"), "{generator}");
-            let all = outcome(&project.check(&["-p", "build"]));
-            assert!(all.starts_with("deadlock") && all.contains("library libpair.a"), "{all}");
+            let all = project.check(&["-p", "build"]);
+            assert!(
+                items(&all["findings"]).iter().any(|it| it["locks"] == json!(["a", "b"])),
+                "{all}"
+            );
         }
     }
 }
@@ -174,4 +177,18 @@ fn a_call_into_another_language_gives_no_proof_until_it_is_trusted() {
     }
     project.write("b.cpp", "int unrelated() { return 0; }");
     assert_eq!(project.check(&["-p", ".", "--no-config"])["verdict"], "free");
+}
+
+#[test]
+fn libraries_are_checked_together() {
+    let nest = |name: &str, first: &str, second: &str| {
+        format!(
+            "#include <pthread.h>\npthread_mutex_t a, b;
+             void {name}(void) {{ pthread_mutex_lock(&{first}); pthread_mutex_lock(&{second});
+                 pthread_mutex_unlock(&a); pthread_mutex_unlock(&b); }}"
+        )
+    };
+    let project = Project::with(&[("x.c", &nest("x", "a", "b")), ("y.c", &nest("y", "b", "a"))]);
+    write_database(&project, &["x.c -c -o libx.so.p/x.o", "y.c -c -o liby.so.p/y.o"]);
+    assert_eq!(outcome(&project.check(&["-p", "."])), "deadlock: library .");
 }

@@ -1,11 +1,12 @@
 //! Hashes of everything that a unit's preprocessed text depends on.
 
-use super::questions::{Asked, asked_headers};
+use super::questions::Questions;
 use crate::CompileCommand;
 use crate::input::{flags, paths};
 use crate::memo::Memo;
 use crate::toolchain::Toolchains;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -24,6 +25,8 @@ pub struct Fingerprints<'a> {
     files: Memo<OsString, Option<Arc<Contents>>>,
     /// For each extension, a hash of the names that have it.
     folders: Memo<OsString, Arc<FxHashMap<OsString, u64>>>,
+    /// What a file asks through a macro.
+    aliased: Memo<(PathBuf, String), Option<Arc<Questions>>>,
     real_paths: Memo<PathBuf, u64>,
     links: Memo<PathBuf, u64>,
     present: Memo<OsString, bool>,
@@ -31,7 +34,7 @@ pub struct Fingerprints<'a> {
 
 struct Contents {
     hash: u128,
-    asked: Asked,
+    questions: Option<Arc<Questions>>,
 }
 
 impl<'a> Fingerprints<'a> {
@@ -48,6 +51,7 @@ impl<'a> Fingerprints<'a> {
             compilers: Memo::default(),
             files: Memo::default(),
             folders: Memo::default(),
+            aliased: Memo::default(),
             real_paths: Memo::default(),
             links: Memo::default(),
             present: Memo::default(),
@@ -81,19 +85,29 @@ impl<'a> Fingerprints<'a> {
         folders.retain(|folder| seen.insert(folder.as_os_str()));
 
         let (mut hasher, mut extensions) = (Xxh3Default::new(), vec![OsStr::new("h")]);
+        let mut asked = Vec::new();
         for file in files() {
             let contents = self.files.get(file.as_os_str(), || read(file).map(Arc::new))?;
             hasher.update(&contents.hash.to_le_bytes());
-            // A macro may ask on behalf of any file, and quotes start at that file's folder.
-            for name in contents.asked.as_ref()? {
-                for folder in roots.iter().map(PathBuf::as_path).chain(folders.iter().copied()) {
-                    let path = folder.join(name);
-                    hasher.update(&[self.present.get(path.as_os_str(), || path.exists()).into()]);
-                }
-            }
+            asked.push(contents.questions.clone()?);
             let extension = file.extension().unwrap_or_default();
             if file != &source && !extensions.contains(&extension) {
                 extensions.push(extension);
+            }
+        }
+        for alias in asked.iter().flat_map(|it| it.aliases.clone()).collect::<BTreeSet<_>>() {
+            for file in files() {
+                let find =
+                    || Questions::find(&crate::read_source(file).ok()?, &alias).map(Arc::new);
+                let found = self.aliased.get(&(file.clone(), alias.clone()), find);
+                asked.push(found.filter(|it| it.aliases.is_empty())?);
+            }
+        }
+        // A macro may ask on behalf of any file, and quotes start at that file's folder.
+        for name in asked.iter().flat_map(|it| &it.headers) {
+            for folder in roots.iter().map(PathBuf::as_path).chain(folders.iter().copied()) {
+                let path = folder.join(name);
+                hasher.update(&[self.present.get(path.as_os_str(), || path.exists()).into()]);
             }
         }
         for folder in searched_folders(roots, &folders) {
@@ -114,7 +128,10 @@ impl<'a> Fingerprints<'a> {
 
 fn read(path: &Path) -> Option<Contents> {
     let text = crate::read_source(path).ok()?;
-    Some(Contents { hash: xxh3_128(&text), asked: asked_headers(&text) })
+    Some(Contents {
+        hash: xxh3_128(&text),
+        questions: Questions::find(&text, "__has_include").map(Arc::new),
+    })
 }
 
 fn listing(folder: &Path) -> FxHashMap<OsString, u64> {

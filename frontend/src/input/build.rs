@@ -114,7 +114,7 @@ fn by_names(Written { command, output, links }: &Written) -> Option<(PathBuf, Pr
         // libtool keeps a library's objects here, as `NAME_la-FILE.o` if it has its own flags.
         match name_of(output).split_once("_la-") {
             Some((name, _)) => (name.as_ref(), Product::new(name, true)),
-            None => (folder, Product::new(name_of(folder.parent()?), true)),
+            None => (&*command.directory, Product::new(name_of(&command.directory), true)),
         }
     } else {
         return None;

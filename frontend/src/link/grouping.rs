@@ -102,7 +102,7 @@ impl Grouping {
         Self { units: members, definitions, products, names, home: home.to_owned() }
     }
 
-    /// Each `main` with what it needs, each library of the build, and a library of the rest. Loose
+    /// Each `main` with what it needs, and a library of the build's libraries and the rest. Loose
     /// files with at most one `main` are one program.
     pub fn groups(&self, units: &[Unit], loose: bool) -> Vec<Group> {
         let all = || 0..units.len();
@@ -125,18 +125,18 @@ impl Grouping {
         if !starting.is_empty() {
             groups = programs(&starting);
         }
-        for (index, (product, has_main)) in self.products.iter().enumerate() {
-            let parts = all().filter(|&unit| self.units[unit].products.contains(&index));
-            if product.is_library && !has_main && parts.clone().any(|unit| units[unit].has_code) {
-                self.add_new(&mut groups, parts.collect(), Some(&product.name));
-            }
-        }
         let exports = |&unit: &usize| {
             mains.is_empty()
                 || units[unit].symbols.iter().any(|it| it.strength != Strength::Undefined)
         };
         let (rest, mut idle): (Vec<_>, Vec<_>) = unreached(&groups).partition(exports);
-        let libraries = self.libraries(rest.clone(), None);
+        // A client may use several libraries at once, so they are checked together.
+        let is_shared = |unit: &usize| {
+            !units[*unit].defines_main() && self.libraries_with(*unit).next().is_some()
+        };
+        let libraries = self.libraries(
+            all().filter(|it| is_shared(it) || rest.binary_search(it).is_ok()).collect(),
+        );
         let has_code = |group: &Group| group.units.iter().any(|&unit| units[unit].has_code);
         match groups.is_empty() || libraries.iter().any(has_code) {
             true => groups.extend(libraries),
@@ -145,16 +145,15 @@ impl Grouping {
         if let Some(first) = groups.first_mut() {
             first.units.extend(idle);
             first.units.sort_unstable();
+            first.units.dedup();
         }
         groups
     }
 
-    fn add_new(&self, groups: &mut Vec<Group>, units: Vec<usize>, name: Option<&str>) {
-        for library in self.libraries(units, name) {
-            if !groups.iter().any(|known| known.is_like(&library)) {
-                groups.push(library);
-            }
-        }
+    /// The names of the build's libraries that a unit is compiled for.
+    fn libraries_with(&self, unit: usize) -> impl Iterator<Item = &str> {
+        let products = self.units[unit].products.iter().map(|&it| &self.products[it]);
+        products.filter(|(it, has_main)| it.is_library && !has_main).map(|it| &*it.0.name)
     }
 
     fn programs(&self, units: &[Unit], main: usize, starting: &[usize]) -> Vec<Group> {
@@ -175,7 +174,7 @@ impl Grouping {
     }
 
     /// Libraries that have all of `units` between them. No two units of one define a name alike.
-    pub fn libraries(&self, mut units: Vec<usize>, name: Option<&str>) -> Vec<Group> {
+    pub fn libraries(&self, mut units: Vec<usize>) -> Vec<Group> {
         let mut groups: Vec<Group> = Vec::new();
         while !units.is_empty() {
             let mut defined = FxHashSet::default();
@@ -185,7 +184,7 @@ impl Grouping {
                 defined.extend(self.strong_symbols(unit).filter(|_| fits));
                 fits
             });
-            let title = name.map_or_else(|| self.common_name(&roots), str::to_owned);
+            let title = self.common_name(&roots);
             // A library's own callers may be linked with either of two rivals.
             let (disputed, mut agreed): (Vec<_>, Vec<_>) =
                 roots.iter().partition(|&&unit| self.has_rival_among(unit, &units));
@@ -272,8 +271,13 @@ impl Grouping {
         paths::shorten(&self.units[unit].path, &self.home)
     }
 
-    /// The one file, or the folder that has them all.
+    /// The build's library that has all of `units`, else the one file, else their folder.
     fn common_name(&self, units: &[usize]) -> String {
+        let has_all =
+            |name: &&str| units.iter().all(|&unit| self.libraries_with(unit).any(|it| it == *name));
+        if let Some(name) = self.libraries_with(units[0]).find(has_all) {
+            return name.to_owned();
+        }
         let holds_all =
             |it: &&Path| units.iter().all(|&unit| self.units[unit].path.starts_with(it));
         let common = self.units[units[0]].path.ancestors().find(holds_all).unwrap_or(&self.home);

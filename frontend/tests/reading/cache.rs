@@ -108,18 +108,19 @@ fn unused_entries_go_after_a_month() {
 
 #[test]
 fn a_header_that_was_asked_about_is_noticed_anywhere() {
-    for (question, appears) in [
-        ("__has_include(<deep/er/extra.h>)", "late/deep/er/extra.h"),
-        ("__has_include (\"extra.inc\")", "extra.inc"),
-        ("__has_include(NAME)", "late/named/extra.def"),
-        ("HAS(<named/extra.def>)", "early/named/extra.def"),
+    for (question, appears, cached) in [
+        ("__has_include(<deep/er/extra.h>)", "late/deep/er/extra.h", 2),
+        ("__has_include (\"extra.inc\")", "extra.inc", 2),
+        ("HAS(<named/extra.def>)", "early/named/extra.def", 2),
+        ("FINDS(<named/extra.def>)", "early/named/extra.def", 2),
+        ("__has_include(NAME)", "late/named/extra.def", 1),
     ] {
         let folder = project();
-        let alias = if question.starts_with("HAS") { "#define HAS __has_include" } else { "" };
-        let names = format!("#define NAME <named/extra.def>\n{alias}");
-        folder.write("b.c", format!("{names}\n#if {question}\nint found;\n#endif\nint b;"));
+        folder.write("ask.h", "#define HAS __has_include\n#define FINDS(name) __has_include(name)");
+        let start = "#include \"ask.h\"\n#define NAME <named/extra.def>";
+        folder.write("b.c", format!("{start}\n#if {question}\nint found;\n#endif\nint b;"));
         folder.write(&format!("{appears}.not-yet"), "");
-        hits(&folder, &[]);
+        assert_eq!((hits(&folder, &[]), hits(&folder, &[])), (0, cached), "{question}");
         folder.write(appears, "");
         assert!(hits(&folder, &[]) < 2, "{question}");
     }
