@@ -23,7 +23,7 @@ COLUMNS = [
     ("free", "deadlock"),
 ]
 VERDICTS = {0: "free", 1: "deadlock", 3: "unknown"}
-STATIC_SECONDS = 60
+STATIC_SECONDS = 20
 DYNAMIC_SECONDS = 6
 
 

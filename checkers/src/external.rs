@@ -1,6 +1,7 @@
 //! Runs Goblint and ESBMC.
 
 use crate::{Evidence, Silence};
+use lock2race_frontend::Tether;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -164,6 +165,8 @@ impl Runner {
 /// Runs `command` with both its streams in `log`. `None` means that it was stopped at the limit.
 fn run_for(command: &mut Command, log: &Path, limit: Duration) -> io::Result<Option<ExitStatus>> {
     let log = File::create(log)?;
+    // Ends the checker's own children too, and all of them if we are killed.
+    let _tether = Tether::hold(command);
     let mut child = command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn()?;
     let start = Instant::now();
     while start.elapsed() < limit {

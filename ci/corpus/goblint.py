@@ -86,8 +86,7 @@ def compiles(tool: Tool, root: Path, out: Path) -> str:
         tool.run("-p", root, "-o", out)
         for entry in read_database(out / DATABASE):
             if Path(entry["file"]).read_bytes() not in sources:
-                command = [*without_outputs(entry), "-w", "-fsyntax-only"]
-                measure([*command], entry["directory"])
+                measure([*without_outputs(entry), "-fsyntax-only"], entry["directory"])
     except CorpusError as error:
         return "fails: " + " ".join(str(error).split())
     return "compiles"

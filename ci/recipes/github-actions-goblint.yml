@@ -18,12 +18,39 @@ jobs:
     steps:
       - uses: actions/checkout@v4
 
-      - name: Install
+      - name: Install the build's tools
         run: |
           sudo apt-get update
           sudo apt-get install -y bear # and what your build needs
+
+      - name: Find the version of lock2race
+        id: version
+        run: |
+          commit=$(git ls-remote --exit-code "$LOCK2RACE_GIT" HEAD)
+          echo "commit=${commit%%[[:space:]]*}" >> "$GITHUB_OUTPUT"
+          echo "key=lock2race-$ImageOS-$RUNNER_ARCH-${commit%%[[:space:]]*}" >> "$GITHUB_OUTPUT"
+          echo "$HOME/.lock2race/bin" >> "$GITHUB_PATH"
+
+      - uses: actions/cache/restore@v4
+        id: binary
+        with:
+          path: ~/.lock2race
+          key: ${{ steps.version.outputs.key }}
+
+      - name: Install lock2race
+        if: steps.binary.outputs.cache-hit != 'true'
+        env:
+          COMMIT: ${{ steps.version.outputs.commit }}
+        run: |
           rustup update stable
-          cargo +stable install --locked --git "$LOCK2RACE_GIT"
+          cargo +stable install --locked --root ~/.lock2race --git "$LOCK2RACE_GIT" --rev "$COMMIT"
+
+      # Saved here, since a job that finds a deadlock fails, and then saves nothing at its end.
+      - uses: actions/cache/save@v4
+        if: steps.binary.outputs.cache-hit != 'true'
+        with:
+          path: ~/.lock2race
+          key: ${{ steps.version.outputs.key }}
 
       - name: Put Goblint's published image on PATH
         run: |

@@ -26,6 +26,7 @@ int pthread_rwlock_unlock(pthread_rwlock_t *);
 
 /* A free choice. Since its address is taken, the byte holds some value though it is never set. */
 int l2r_choice(void) {
-    unsigned char l2r_any, *l2r_at = &l2r_any;
-    return *l2r_at;
+    unsigned char l2r_any;
+    (void)&l2r_any;
+    return l2r_any;
 }

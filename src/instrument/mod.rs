@@ -108,7 +108,7 @@ fn write_slice(target: &Path, args: &Args, input: &Input, programs: &[Planned]) 
     }
     let map_path = write_with_map(target, &text, &map, &protected(input, programs))?;
     let mut text = summary::cycles(&map, target, map_path.as_deref(), "the slice is empty");
-    text.extend(map_path.as_ref().map(|map_path| summary::after_slice(target, map_path)));
+    text.extend(map_path.as_ref().map(|map_path| summary::after_slice(input, target, map_path)));
     show(&text, map_path.is_none())?;
     Ok(map)
 }

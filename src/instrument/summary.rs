@@ -63,9 +63,12 @@ pub fn cycles(map: &MapFile, target: &Path, map_path: Option<&Path>, unmarked: &
     text + &one_line(&last) + "\n"
 }
 
-pub fn after_slice(target: &Path, map_path: &Path) -> String {
+pub fn after_slice(input: &Input, target: &Path, map_path: &Path) -> String {
     let job = Job { inputs: vec![argument(target).into()], ..Job::default() };
-    long_way(&[argument(target)], map_path) + &with_goblint(&job, map_path)
+    // The configuration speaks of functions that a slice does not have.
+    let unconfigured = input.config.path.iter().map(|_| "--no-config".to_owned());
+    long_way(&Vec::from_iter(unconfigured.chain([argument(target)])), map_path)
+        + &with_goblint(&job, map_path)
 }
 
 pub fn after_whole(
@@ -130,6 +133,9 @@ fn slicing(args: &Args) -> Vec<String> {
     words.extend(
         (args.encoding != Encoding::default()).then(|| format!("--encoding={}", args.encoding)),
     );
+    let scope = &args.input.scope;
+    words.extend(scope.programs.iter().map(|file| format!("--program={}", file.display())));
+    words.extend(scope.libraries.iter().map(|pattern| format!("--library={pattern}")));
     words.extend(args.input.database.is_some().then(|| "-p".to_owned()));
     words.extend(args.input.paths().iter().map(|path| argument(path)));
     compiled(&args.input, words)

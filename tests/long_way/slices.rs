@@ -156,8 +156,14 @@ const GATES: &[(&str, &str, &str)] = &[
 ];
 
 fn assert_gates(judge: fn(&Project, &[&str]) -> Value) {
-    GATES.par_iter().for_each(|(verdict, helpers, body)| {
-        let one = format!("static void *one(void *p) {{ {body} return p; }}");
+    // Behind a long chain of calls, functions that touch no gate lose their order.
+    let chain = (0..40).map(|n| format!("static void f{}(void) {{ f{n}(); }}\n", n + 1));
+    let chain = String::from_iter(chain);
+    let runs = GATES.par_iter().flat_map(|gate| [(gate, "f0"), (gate, "f40")]);
+    runs.for_each(|((verdict, helpers, body), first)| {
+        let one = format!(
+            "static void f0(void) {{ {body} }}\n{chain}static void *one(void *p) {{ {first}(); return p; }}"
+        );
         let report =
             judge(&Project::of(&format!("{ORDERS}{helpers}\n{one}{TWO_THREADS}")), &["in.c"]);
         let list = if *verdict == "free" { "refuted" } else { "findings" };
@@ -248,4 +254,20 @@ fn clang_accepts_the_slice_of_every_case() {
         project.run(&["in.c", "--slice", "-o", "slice.c"]).exits(0);
         Run::of(project.command("clang").args(STRICT).args(["-fsyntax-only", "slice.c"])).exits(0);
     });
+}
+
+#[test]
+fn functions_that_only_lead_to_markers_are_merged_when_they_are_many() {
+    let chain = (0..200)
+        .map(|n| format!("static void f{}(void) {{ f{n}(); if (rand()) f{n}(); }}\n", n + 1));
+    let chain = format!("static void f0(void) {{ both(&a, &b); }}\n{}", String::from_iter(chain));
+    for (verdict, body) in [
+        ("free", "pthread_mutex_lock(&gate); f200(); pthread_mutex_unlock(&gate);"),
+        ("deadlock", "pthread_mutex_lock(&gate); f200(); pthread_mutex_unlock(&gate); f100();"),
+    ] {
+        let one = format!("static void *one(void *p) {{ {body} return p; }}");
+        let project = Project::of(&format!("{ORDERS}{chain}{one}{TWO_THREADS}"));
+        assert_eq!(project.by_slice(&["in.c"])["verdict"], verdict);
+        assert!(project.read("slice.c").lines().count() < 200);
+    }
 }

@@ -102,3 +102,36 @@ fn the_summary_offers_a_slice_where_goblint_would_give_no_proof() {
     project.run(&Vec::from_iter(command)).exits(0);
     assert_eq!(project.races_mapped(&["slice.c"], "slice.c.map.json")["verdict"], "free");
 }
+
+#[test]
+fn a_modelled_function_behind_a_pointer_has_no_text_and_is_marked_all_the_same() {
+    let project = Project::new();
+    for name in ["configured.c", "configured.toml", "both.h"] {
+        project.copy(&format!("tests/targets/programs/{name}"), name);
+    }
+    let relock = "-DUSE=pointer(&y);pointer(&y)";
+    for form in [&["--slice"][..], &[]] {
+        let input = ["configured.c", "--config", "configured.toml", relock, "-o", "out.c"];
+        project.run(&[&input, form].concat()).exits(0);
+        assert_eq!(
+            project.races_mapped(&["out.c", relock], "out.c.map.json")["verdict"],
+            "deadlock"
+        );
+    }
+}
+
+#[test]
+fn an_output_passes_the_warnings_that_its_input_passes_as_errors() {
+    let project = Project::of_case("core/wrapper_bad.c");
+    project.write(
+        "in.c",
+        project
+            .read("in.c")
+            .replace("static void enter", "void enter(pthread_mutex_t *);\nvoid enter"),
+    );
+    let strict = ["-Wall", "-Wextra", "-Wmissing-prototypes", "-Werror"];
+    project.cc(&[&strict[..], &["-c", "in.c"]].concat());
+    project.instrument(&[&["--"], &strict[..]].concat());
+    assert!(project.read("in.c").contains("\nvoid enter"));
+    project.cc(&[&strict[..], &["-c", "out.c"]].concat());
+}

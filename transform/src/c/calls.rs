@@ -75,10 +75,16 @@ impl CallEdit {
         })
     }
 
+    /// Several calls of the IR can stand for this one, so the same hook counts once.
     pub fn add(&mut self, hook: Hook) {
+        fn add_once<T: PartialEq>(hooks: &mut Vec<T>, hook: T) {
+            if !hooks.contains(&hook) {
+                hooks.push(hook);
+            }
+        }
         match hook {
-            Hook::Before(expression) => self.before.push(expression),
-            Hook::Around { before, after } => self.around.push((before, after)),
+            Hook::Before(expression) => add_once(&mut self.before, expression),
+            Hook::Around { before, after } => add_once(&mut self.around, (before, after)),
             Hook::Redirect { callee, leading } => self.redirect = Some((callee, leading)),
         }
     }

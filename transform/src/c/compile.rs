@@ -46,7 +46,7 @@ fn objection_to(
         compiler.arg("-iquote").arg(home);
     }
     let language = if command.is_preprocessed() { "cpp-output" } else { "c" };
-    compiler.args(&command.flags).args(["-fsyntax-only", "-w", "-x", language]).arg(file);
+    compiler.args(&command.flags).args(["-fsyntax-only", "-x", language]).arg(file);
     compiler.env_remove("DEPENDENCIES_OUTPUT").env_remove("SUNPRO_DEPENDENCIES");
     let ran = compiler.current_dir(&command.directory).stdin(Stdio::null()).output();
     let ran = match ran {
@@ -54,8 +54,9 @@ fn objection_to(
         Err(cause) => return Ok(Some(format!("cannot run `{}`: {cause}", command.compiler))),
     };
     let errors = String::from_utf8_lossy(&ran.stderr);
+    let first = errors.lines().position(|line| line.contains("error")).unwrap_or_default();
     // Indented, so that no file name in it starts a line.
-    let lines = errors.lines().take(MESSAGE_LINES).map(|line| format!("\n  | {line}"));
+    let lines = errors.lines().skip(first).take(MESSAGE_LINES).map(|line| format!("\n  | {line}"));
     Ok((!ran.status.success())
         .then(|| format!("`{}` says:{}", command.compiler, String::from_iter(lines))))
 }

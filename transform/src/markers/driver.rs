@@ -1,6 +1,6 @@
 //! A `main` for a library, so that a checker which needs one sees every entry on many threads.
 
-use super::{Markers, Subject};
+use super::{Markers, Subject, has_text};
 use crate::Rewriter;
 use lock2race_ir::{FunctionId, Program, Type, TypeId};
 
@@ -50,7 +50,7 @@ pub fn main(entries: usize) -> String {
 }
 
 fn argument_types(program: &Program, entry: FunctionId) -> Option<Vec<&str>> {
-    let body = program.functions[entry].body.as_ref()?;
+    let body = program.functions[entry].body.as_ref().filter(|_| has_text(program, entry))?;
     let name = |ty: TypeId| match program.types[ty] {
         Type::Pointer(_) => Some("void *"),
         Type::Bool | Type::Int { .. } => Some("long long"),

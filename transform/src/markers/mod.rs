@@ -10,7 +10,7 @@ pub use names::Names;
 use crate::c::uses::callee_name;
 use crate::{Access, Error, Hook, Layout, Mark, Output, Place, Plan, Rewriter, Variable};
 use lock2race_frontend::Linked;
-use lock2race_ir::{FunctionId, Program, Site};
+use lock2race_ir::{FunctionId, Program, Site, Span};
 use lock2race_typesys::{Analysis, Operation};
 use rustc_hash::FxHashSet;
 use support::Markers;
@@ -91,7 +91,10 @@ fn mark(
         }
     }
     let early = EarlyHelper::new(&linked.program, analysis);
-    for (place, labels) in rewriter.place(linked, analysis, labels)? {
+    for (mut place, labels) in rewriter.place(linked, analysis, labels)? {
+        if !has_text(&linked.program, place.site.function) {
+            place = first_with_text(&linked.program, analysis).unwrap_or(place);
+        }
         let is_early = early.as_ref().is_some_and(|early| early.serves(place.site.function));
         for labels in labels.chunk_by(|one, other| one.0 == other.0) {
             let marks = labels.iter().map(|label| label.1).collect();
@@ -105,6 +108,18 @@ fn mark(
         rewriter.on_entry(linked, site.into(), &start)?;
     }
     Ok(())
+}
+
+/// False for a function that stands for a model.
+fn has_text(program: &Program, function: FunctionId) -> bool {
+    program.functions[function].body.as_ref().is_some_and(|body| body.span != Span::default())
+}
+
+/// The entry to a function that every checker reaches, with no call to hook.
+fn first_with_text(program: &Program, analysis: &Analysis) -> Option<Place> {
+    let entry = || analysis.entries.iter().copied().find(|entry| can_drive(program, *entry));
+    let function = program.function_named("main").or_else(entry)?;
+    Some(Site { function, block: 0_usize.into(), index: u32::MAX }.into())
 }
 
 /// Puts one marker at `place`. Where it cannot go, its variables race with a helper thread as soon

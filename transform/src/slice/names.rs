@@ -3,7 +3,7 @@
 use super::Sliced;
 use lock2race_typesys::slice::Statement;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Numbers every name. That keeps clones apart, and the source's names from keywords, macros and
 /// the functions that a compiler or checker knows.
@@ -35,6 +35,8 @@ pub struct Scope {
     pub handles: BTreeMap<usize, String>,
     pub gates: BTreeMap<usize, String>,
     pub markers: BTreeMap<usize, String>,
+    /// The routines that run markers and do nothing else.
+    passive: BTreeSet<usize>,
 }
 
 impl Scope {
@@ -70,6 +72,25 @@ impl Scope {
                 _ => {}
             }
         }
-        scope
+        let routines = || sliced.slice.routines.iter().enumerate().filter(|it| it.1.in_any_order);
+        loop {
+            let known = scope.passive.len();
+            for (id, routine) in routines() {
+                if routine.statements().all(|statement| scope.only_marks(statement)) {
+                    scope.passive.insert(id);
+                }
+            }
+            if scope.passive.len() == known {
+                return scope;
+            }
+        }
+    }
+
+    pub fn only_marks(&self, statement: Statement) -> bool {
+        match statement {
+            Statement::Mark(_) | Statement::Return => true,
+            Statement::Call(routine) => self.passive.contains(&routine),
+            _ => false,
+        }
     }
 }

@@ -103,7 +103,7 @@ impl Writer<'_> {
             .nodes
             .iter()
             .filter(|node| !matches!(node.statement, None | Some(Statement::Return)));
-        if nodes.clone().all(|node| matches!(node.statement, Some(Statement::Mark(_)))) {
+        if nodes.clone().flat_map(|node| node.statement).all(|it| self.scope.only_marks(it)) {
             return nodes.for_each(|node| self.statement(node, 1, ("", "")));
         }
         let frame =

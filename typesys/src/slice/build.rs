@@ -29,8 +29,15 @@ pub struct Builder<'a, 'p> {
 }
 
 /// The slice that keeps `gates`, of which there are no more than a mask has bits.
-pub fn build(operations: &Operations, clones: &Clones, gates: &[usize]) -> Slice {
-    let mut builder = Builder::new(operations, clones, Reach::new(operations, gates));
+pub fn build(
+    operations: &Operations,
+    clones: &Clones,
+    gates: &[usize],
+    keeps_order: bool,
+) -> Slice {
+    let mut reach = Reach::new(operations, gates);
+    reach.of.iter_mut().for_each(|summary| summary.is_ordered |= keeps_order);
+    let mut builder = Builder::new(operations, clones, reach);
     builder.routines[0] = builder.first_thread();
     for (id, clone) in clones.0.iter().enumerate().filter(|(_, clone)| clone.is_outside) {
         for instance in builder.run_from_outside(clone.function) {

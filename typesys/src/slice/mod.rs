@@ -26,6 +26,10 @@ const MOST_GATES: usize = u64::BITS as usize;
 /// times gates it gets all the gates, and beyond only those that two steps of a cycle share.
 const AFFORDABLE: usize = 4_000;
 
+/// Up to this many functions on the way to markers, each keeps its control flow. That reads better,
+/// and spares a bounded checker the loops that stand for any order.
+const FEW_FUNCTIONS: usize = 32;
+
 /// A program without data. It starts in routine 0.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -100,7 +104,7 @@ impl<'p> Slicer<'p> {
         let mut held: BTreeMap<StepId, BTreeSet<usize>> = BTreeMap::new();
         for gates in Vec::from_iter(0..operations.gates.len()).chunks(MOST_GATES) {
             let reliable = !released_by_interrupts(&operations, gates);
-            let slice = build::build(&operations, &clones, gates);
+            let slice = build::build(&operations, &clones, gates, false);
             held::visit(&slice, held::Holding::Must, |routine, node, mask| {
                 if let Some(Statement::Mark(step)) = slice.routines[routine].nodes[node].statement {
                     held.entry(step.into())
@@ -117,7 +121,8 @@ impl<'p> Slicer<'p> {
         let clones = self.clones.merged(|step| markers.get(&step.into()).copied());
         let with = |gates: &BTreeSet<usize>| {
             let gates = Vec::from_iter(gates.iter().copied().take(MOST_GATES));
-            shrink::shrink(build::build(&self.operations, &clones, &gates))
+            let keeps_order = clones.0.len() <= FEW_FUNCTIONS;
+            shrink::shrink(build::build(&self.operations, &clones, &gates, keeps_order))
         };
         let held = |step| self.held.get(step).filter(|_| markers.contains_key(step));
         let all: BTreeSet<usize> = markers.keys().filter_map(held).flatten().copied().collect();
