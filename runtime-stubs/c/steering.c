@@ -19,7 +19,8 @@ static void doze(uint64_t span) {
 }
 
 static uint64_t random_below(uint64_t limit) {
-    uint64_t mixed = board->seed += 0x9e3779b97f4a7c15u;
+    const uint64_t step = 0x9e3779b97f4a7c15u;
+    uint64_t mixed = atomic_fetch_add(&board->seed, step) + step;
     mixed = (mixed ^ mixed >> 31) * 0xd6e8feb86659fd93u;
     return (mixed ^ mixed >> 32) % limit;
 }

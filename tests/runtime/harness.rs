@@ -1,6 +1,6 @@
 //! What `confirm` and `audit` share.
 
-use crate::common::Project;
+use crate::common::{Project, Run};
 use crate::project;
 use lock2race_runtime_stubs as stubs;
 use std::os::unix::fs::PermissionsExt;
@@ -43,15 +43,25 @@ fn another_target_that_this_machine_runs_is_accepted() {
     project.run(&["audit", "in.c", &compiler]).exits(0);
 }
 
-#[test]
-fn the_run_times_compile_without_a_warning() {
+fn assert_compiles_quietly(compiler: &str) {
     for parts in [
         [stubs::CONFIRM_DECLARATIONS, stubs::CONFIRM_DEFINITIONS],
         [stubs::AUDIT_DECLARATIONS, stubs::AUDIT_DEFINITIONS],
     ] {
         let project = Project::with(&[("all.c", &parts.concat())]);
-        let run =
-            project.cc(&["-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-Werror", "-c", "all.c"]);
-        assert_eq!(run.stderr, "");
+        let flags = ["-pthread", "-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-Werror"];
+        let run = Run::of(project.command(compiler).args(flags).args(["-c", "all.c"]));
+        assert_eq!(run.exits(0).stderr, "");
     }
+}
+
+#[test]
+fn the_run_times_compile_without_a_warning() {
+    assert_compiles_quietly("cc");
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn the_run_times_compile_with_clang() {
+    assert_compiles_quietly("clang");
 }
