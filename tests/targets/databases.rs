@@ -86,8 +86,13 @@ fn the_names_of_outputs_settle_rivals() {
             );
             let expected = format!("{verdict}: program main.c");
             assert_eq!(outcome(&project.check(&["-p", ".", "--program", "main.c"])), expected);
-            project.run(&["extract", "-p", ".", "-o", "all.l2r"]).exits(0);
-            assert_eq!(outcome(&project.check(&["all.l2r", "--program", "main.c"])), expected);
+            for (shard, name) in [("1/2", "1.l2r"), ("2/2", "2.l2r")] {
+                project.run(&["extract", "-p", ".", "--shard", shard, "-o", name]).exits(0);
+            }
+            assert_eq!(
+                outcome(&project.check(&["1.l2r", "2.l2r", "--program", "main.c"])),
+                expected
+            );
         }
     }
 }

@@ -94,7 +94,9 @@ impl Grouping {
         let keys: Vec<_> = build.products.keys().collect();
         let mut products: Vec<_> = build.products.values().map(|it| (it.clone(), false)).collect();
         for (command, key) in &build.parts {
-            if let (Some(unit), Ok(product)) = (unit_of(command), keys.binary_search(&key)) {
+            if let (Some(unit), Ok(product)) = (unit_of(command), keys.binary_search(&key))
+                && !members[unit].products.contains(&product)
+            {
                 members[unit].products.push(product);
                 products[product].1 |= units[unit].defines_main();
             }

@@ -1,6 +1,7 @@
 //! `pthread_cleanup_push` and `pop` of musl and newlib, rewritten to what glibc's expand to.
 
-use super::writer::{Editor, argument, calls_of, named_callee, written};
+use super::code::{argument, calls_of, named_callee, written};
+use super::writer::Editor;
 use crate::models::primitives::Primitive;
 use lock2race_ir::*;
 use rustc_hash::FxHashMap;

@@ -1,9 +1,10 @@
 //! Writes a script in the place of a call.
 
+use super::code::{argument, whole};
 use super::handles::{Handle, Handles};
 use super::pools::Pools;
 use super::script::{Input, Returns, Script};
-use super::writer::{Writer, argument, whole};
+use super::writer::Writer;
 use crate::arithmetic::convert;
 use crate::models::primitives::Primitive;
 use crate::models::{Argument, Models};

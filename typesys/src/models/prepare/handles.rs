@@ -1,7 +1,7 @@
 //! FreeRTOS takes and gives mutexes and semaphores by the same functions. This tells their handles
 //! apart by what made them, with one set of makers for each variable and each member.
 
-use super::writer::{argument, calls_of, named_callee};
+use super::code::{argument, calls_of, named_callee};
 use crate::models::shipped::freertos;
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};

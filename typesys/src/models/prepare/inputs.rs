@@ -1,7 +1,8 @@
 //! The values that a script works on.
 
+use super::code::{argument, member, whole, written};
 use super::script::Input;
-use super::writer::{Writer, argument, member, whole, written};
+use super::writer::Writer;
 use crate::models::Argument;
 use lock2race_ir::*;
 

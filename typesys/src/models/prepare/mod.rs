@@ -5,6 +5,7 @@
 
 mod annotations;
 mod cleanup;
+pub(super) mod code;
 mod expand;
 pub(super) mod handles;
 mod inputs;
@@ -22,6 +23,7 @@ pub use rules::{LockOperand, Pattern, Rule, RuleKind};
 
 use super::{Model, Models, is_c_library, shipped};
 use crate::Options;
+use code::{calls_of, for_each_address, named_callee};
 use expand::Expansion;
 use handles::Handles;
 use lock2race_ir::*;
@@ -30,7 +32,7 @@ use reach::Reach;
 use rustc_hash::{FxHashMap, FxHashSet};
 use script::{Returns, Script};
 use std::collections::{BTreeMap, BTreeSet};
-use writer::{Editor, calls_of, for_each_address, named_callee};
+use writer::Editor;
 
 /// What [`prepare`] has seen of a program.
 #[derive(Debug)]

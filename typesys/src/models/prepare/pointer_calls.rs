@@ -1,7 +1,8 @@
 //! Gives calls through pointers the targets that the user names.
 
+use super::code::{calls_of, named_callee, written};
 use super::rules::Rule;
-use super::writer::{Editor, calls_of, named_callee, written};
+use super::writer::Editor;
 use lock2race_ir::*;
 use rustc_hash::FxHashSet;
 

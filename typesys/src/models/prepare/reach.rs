@@ -1,6 +1,6 @@
 //! Which functions may lead to some others, by a coarse call graph.
 
-use super::writer::{calls_of, named_callee};
+use super::code::{calls_of, named_callee};
 use index_vec::{IndexVec, index_vec};
 use lock2race_ir::{Call, FunctionId, Operand, Program};
 

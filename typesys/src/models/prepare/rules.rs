@@ -1,7 +1,7 @@
 //! The models that a user writes.
 
+use super::code::{calls_of, named_callee};
 use super::script::{Input, Results, Returns, Script};
-use super::writer::{calls_of, named_callee};
 use crate::models::primitives::Primitive;
 use crate::models::{Argument, Mode, Models, is_c_library};
 use globset::{Glob, GlobMatcher};

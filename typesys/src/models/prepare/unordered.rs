@@ -1,7 +1,8 @@
 //! Where C leaves the order of operands open and several of them synchronise, covers every order.
 
+use super::code::calls_in;
 use super::reach::Reach;
-use super::writer::{Editor, Writer, calls_in};
+use super::writer::{Editor, Writer};
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 

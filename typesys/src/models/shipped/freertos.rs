@@ -1,9 +1,9 @@
 //! FreeRTOS, by the functions that the macros of `semphr.h` and `task.h` expand to.
 
 use super::{Kernel, STOPS_A_THREAD, Scripted, plain_name};
+use crate::models::prepare::code::argument;
 use crate::models::prepare::handles::Handle;
 use crate::models::prepare::script::{Input, Results, Returns, Script, lists};
-use crate::models::prepare::writer::argument;
 use crate::models::primitives::Primitive;
 use crate::models::{Argument, KindSource, Mode, Model};
 use lock2race_ir::{Call, Operand};

@@ -1,8 +1,9 @@
 //! Zephyr, by `kernel.h`.
 
 use super::{Kernel, STOPS_A_THREAD, Scripted};
+use crate::models::prepare::code::{member, whole};
 use crate::models::prepare::script::{Input, Results, Returns, Script};
-use crate::models::prepare::writer::{Editor, Writer, member, whole};
+use crate::models::prepare::writer::{Editor, Writer};
 use crate::models::primitives::Primitive;
 use crate::models::{KindSource, Mode, Model};
 use lock2race_ir::*;
