@@ -136,6 +136,7 @@ fn scripted_calls_are_instrumented() {
         ("zephyr.c", "-DORDER=&b,&a"),
         ("cmsis.c", "-DKIND=&recursive -DWAIT=osWaitForever"),
         ("callbacks.c", "-DGIVE=g_idle_add(nest,&b) -DHELD=(L(&b),U(&b))"),
+        ("configured.c", "-DUSE=pointer(&y);pointer(&x);give(&x);give(&y)"),
         ("configured.c", "-DUSE=take(&y,-1);take(&x,-1);give(&x);give(&y)"),
     ] {
         let project = Project::new();
