@@ -23,7 +23,7 @@ COLUMNS = [
     ("free", "deadlock"),
 ]
 VERDICTS = {0: "free", 1: "deadlock", 3: "unknown"}
-STATIC_SECONDS = 20
+STATIC_SECONDS = 60
 DYNAMIC_SECONDS = 6
 
 
@@ -32,6 +32,7 @@ class Trial:
     binary: Path
     checker: str
     encoding: str
+    whole_program: bool
 
     def verdict(self, case: Path) -> str:
         with tempfile.TemporaryDirectory() as name:
@@ -47,6 +48,7 @@ class Trial:
                     f"--checker-timeout={STATIC_SECONDS}",
                 ]
                 options += ["--no-prune", f"--encoding={self.encoding}"]
+                options += ["--whole-program"] * self.whole_program
                 return self.lock2race(folder, "check", str(case), *options)
             if self.checker == "builtin":
                 self.lock2race(
@@ -89,6 +91,7 @@ def main() -> None:
     parser.add_argument("binary", type=Path)
     parser.add_argument("--checkers", nargs="+", choices=CHECKERS, default=CHECKERS)
     parser.add_argument("--encodings", nargs="+", choices=ENCODINGS, default=ENCODINGS)
+    parser.add_argument("--whole-program", action="store_true")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     cases = sorted(CASES.glob("*/*.c"))
@@ -98,7 +101,9 @@ def main() -> None:
     print("|---|---|" + "--:|" * len(COLUMNS))
     for checker in arguments.checkers:
         for encoding in arguments.encodings:
-            trial = Trial(arguments.binary.resolve(), checker, encoding)
+            trial = Trial(
+                arguments.binary.resolve(), checker, encoding, arguments.whole_program
+            )
             with ThreadPoolExecutor(arguments.jobs) as pool:
                 verdicts = list(pool.map(trial.verdict, cases))
             counts = Counter(zip(map(label, cases), verdicts, strict=True))
