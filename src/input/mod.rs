@@ -89,6 +89,10 @@ impl InputArgs {
     pub fn options(&self) -> Result<Options> {
         let mut options = config::find(self.paths())?.options();
         options.entries.extend(self.entries.iter().cloned());
+        // For comparing the cores; see docs/architecture.md.
+        if std::env::var_os("LOCK2RACE_SOUND_CORE").is_some() {
+            options.as_if = lock2race_typesys::Scale::Sound;
+        }
         options.solver = self.solver.map(crate::solver::Name::find).transpose()?;
         Ok(options)
     }

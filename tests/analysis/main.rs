@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod holes;
 mod models;
 mod reasons;
 mod twins;

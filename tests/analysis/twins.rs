@@ -15,10 +15,7 @@ fn faults(path: &Path) -> Vec<String> {
     let alarm = (safe["verdict"] != "free").then(|| format!("{file} is not proved free"));
     let missed = (!is_found).then(|| format!("{file} with -DMISS has no {kind} finding"));
     let large = project.check(&[file, "-DMISS", "-DLARGE"]);
-    let is_excused = |assumption: &serde_json::Value| {
-        text.contains(&format!("// when large: {}\n", assumption["kind"].as_str().unwrap()))
-    };
-    let lost = (large["verdict"] == "free" && !items(&large["assumptions"]).iter().any(is_excused))
+    let lost = (large["verdict"] == "free")
         .then(|| format!("{file} with -DMISS is free in a large program"));
     [alarm, missed, lost].into_iter().flatten().collect()
 }

@@ -165,6 +165,14 @@ impl Case {
         cases
     }
 
+    pub fn in_folder(folder: &str) -> Vec<Self> {
+        let paths = fs::read_dir(repository(folder)).unwrap().map(|entry| entry.unwrap().path());
+        let cases: Vec<_> =
+            paths.map(|path| Self::read(path.display().to_string(), path)).collect();
+        assert!(!cases.is_empty(), "no case is in {folder}");
+        cases
+    }
+
     fn read(name: String, path: PathBuf) -> Self {
         let text = fs::read_to_string(&path).unwrap();
         let label =

@@ -64,6 +64,18 @@ fn the_cases_are_right_on_the_races_of_their_slices() {
     assert_eq!(faults, [r#"threads/pool_joined_ok.c: "deadlock", not free"#]);
 }
 
+#[test]
+fn no_slice_loses_a_deadlock_that_was_written_against_the_proof() {
+    let mut cases = Case::in_folder("tests/holes");
+    cases.retain(|case| case.expected == "deadlock");
+    let fault = |case: &Case| {
+        let project = Project::with(&[("in.c", &std::fs::read_to_string(&case.path).unwrap())]);
+        case.fault(&project.by_slice(&["in.c"]))
+    };
+    let faults: Vec<_> = cases.par_iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
 /// `$SLICE_SEEDS` is a range such as `0..5000`.
 fn assert_generated(seeds: u64, judge: fn(&Project, &[&str]) -> Value) {
     let range = std::env::var("SLICE_SEEDS").unwrap_or(format!("0..{seeds}"));

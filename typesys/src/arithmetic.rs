@@ -25,3 +25,31 @@ pub fn holds(relation: Relation, left: i64, right: i64, unsigned: bool) -> bool 
     let order = if unsigned { (left as u64).cmp(&(right as u64)) } else { left.cmp(&right) };
     relation.holds(order)
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Width {
+    pub bytes: u8,
+    pub signed: bool,
+}
+
+impl Width {
+    pub const BYTE: Self = Self { bytes: 1, signed: false };
+
+    pub fn of(ty: &Type) -> Option<Self> {
+        match *ty {
+            Type::Int { bytes: bytes @ 1..=8, signed } => Some(Self { bytes, signed }),
+            Type::Pointer(_) => Some(Self { bytes: 8, signed: false }),
+            _ => None,
+        }
+    }
+
+    pub fn ty(self) -> Type {
+        Type::Int { bytes: self.bytes, signed: self.signed }
+    }
+
+    /// The least and greatest value of a type of less than 8 bytes.
+    pub fn range(self) -> Option<(i64, i64)> {
+        let count = 1i64.checked_shl(8 * u32::from(self.bytes))?;
+        Some(if self.signed { (-count / 2, count / 2 - 1) } else { (0, count - 1) })
+    }
+}

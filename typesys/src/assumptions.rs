@@ -1,10 +1,12 @@
 //! What the proof takes for granted about a program, and what it cannot model at all.
 
 use crate::Assumption;
-use crate::effects::Effects;
 use crate::models::{Mode, Model, Models, is_c_library};
 use crate::outline::Outline;
 use crate::regions::{Role, Target};
+use crate::summaries::events::Action;
+use crate::summaries::{Summaries, Way};
+use crate::survey::Survey;
 use crate::survey::footprints::Deed;
 use lock2race_ir::*;
 use std::collections::BTreeSet;
@@ -16,9 +18,10 @@ pub struct Borders {
 }
 
 impl Borders {
-    pub fn of(effects: &Effects) -> Self {
-        let (survey, regions) = (&effects.survey, &effects.survey.regions);
-        let mut borders = Self { unanalysed: effects.unanalysed.clone(), ..Self::default() };
+    pub fn of(summaries: &Summaries) -> Self {
+        let (survey, regions) = (summaries.domain.survey, summaries.domain.regions);
+        let mut borders = Self::default();
+        borders.note_summaries(summaries);
         for (call, function, _) in &survey.library_calls {
             borders.note(
                 survey.program,
@@ -27,21 +30,7 @@ impl Borders {
                 *function,
             );
         }
-        if !regions.is_small {
-            borders.assume(
-                "whole-addresses",
-                "an address is not copied in pieces, and as untyped bytes only between objects of one type",
-            );
-        }
-        if regions.trusts_allocators {
-            borders.assume(
-                "allocator",
-                "a function that is put in the place of an allocator returns new memory",
-            );
-        }
-        if effects.prefers_own_locks {
-            borders.assume("own-lock-first", "where an unlock may be of a lock that its function took or of its caller's, it is of the function's own");
-        }
+
         let mut calls = regions.instances.iter().flat_map(|instance| &instance.calls);
         if calls.any(|call| call.targets.contains(&Target::Unknown)) {
             borders.assume("unknown-call", "a function that the program does not define, called through a pointer, takes none of its locks and calls none of its entries");
@@ -49,17 +38,51 @@ impl Borders {
         if regions.main.is_none() {
             borders.assume("client", "a client cancels no thread inside the library, runs no constructor, has no thread of its own joined, and leaves making the library's locks to it");
         }
-        borders.note_hidden_callers(effects);
+        borders.note_hidden_callers(survey);
         borders
     }
 
+    pub fn note_brackets(&mut self, graph: &mut crate::lock_graph::LockGraph) {
+        let regions = &graph.table.locks.survey.regions;
+        for left in graph.left_held.iter().filter(|left| left.is_bracket) {
+            let function = &regions.program.functions[regions.instances[left.entry].function].name;
+            for lock in graph.table.members(left.claim.name.locks).iter() {
+                let lock = graph.table.describe(*lock).name;
+                if !graph.reach.entries.contains(&left.entry) {
+                    self.assume("bracket", &format!("a library that takes `{lock}` through `{function}` releases it before it returns"));
+                } else if !graph.any_client {
+                    self.assume("bracket", &format!("a client that has `{lock}` from `{function}` calls nothing that takes it, until it has had it released"));
+                }
+            }
+        }
+    }
+
+    fn note_summaries(&mut self, summaries: &Summaries) {
+        let (survey, program) = (summaries.domain.survey, summaries.domain.survey.program);
+        for (instance, _) in summaries.all().filter(|(_, summary)| summary.is_unverified) {
+            let function = &program.functions[survey.regions.instances[instance].function];
+            let reason = format!(
+                "the summary of `{}` is no fixed point, which is a fault in lock2race",
+                function.name
+            );
+            self.unanalysed.insert(Unanalysed { location: function.location, reason });
+        }
+        let events =
+            survey.interrupts.admitted(0).flat_map(|handler| &summaries[handler.instance].events);
+        for event in events.filter(|event| matches!(event.action, Action::Leave(Way::Jump(_)))) {
+            let reason = "a signal handler leaves by longjmp, from wherever locks are held".into();
+            self.unanalysed
+                .insert(Unanalysed { location: program.location_of(event.site), reason });
+        }
+    }
+
     /// Finds the locking code that the C library may run at calls where the analysis does not.
-    fn note_hidden_callers(&mut self, effects: &Effects) {
-        let (survey, regions) = (&effects.survey, &effects.survey.regions);
+    fn note_hidden_callers(&mut self, survey: &Survey) {
+        let regions = &survey.regions;
         let functions = &survey.program.functions;
         let mut give_up =
             |location, reason| _ = self.unanalysed.insert(Unanalysed { location, reason });
-        let locks = |instance| effects.footprints.does(instance, Deed::Synchronise);
+        let locks = |instance| survey.footprints.does(instance, Deed::Synchronise);
         for (call, function) in &regions.handed_primitives {
             give_up(
                 regions.call(*call).location,

@@ -2,9 +2,10 @@
 
 use fixedbitset::FixedBitSet;
 use petgraph::graph::DiGraph;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// The components of a graph, each after all those that it reaches.
+#[derive(Default)]
 pub struct Components {
     pub members: Vec<Vec<usize>>,
     pub of_node: Vec<usize>,
@@ -42,9 +43,9 @@ impl Components {
     }
 
     /// For each node, the union of what `own` sets for all the nodes that it reaches.
-    pub fn gather(&self, mut own: impl FnMut(usize, &mut FixedBitSet)) -> Vec<Rc<FixedBitSet>> {
-        let mut gathered: Vec<Rc<FixedBitSet>> = Vec::with_capacity(self.members.len());
-        let empty = Rc::new(FixedBitSet::new());
+    pub fn gather(&self, mut own: impl FnMut(usize, &mut FixedBitSet)) -> Vec<Arc<FixedBitSet>> {
+        let mut gathered: Vec<Arc<FixedBitSet>> = Vec::with_capacity(self.members.len());
+        let empty = Arc::new(FixedBitSet::new());
         for (members, successors) in self.members.iter().zip(&self.successors) {
             let mut bits = FixedBitSet::new();
             members.iter().for_each(|node| own(*node, &mut bits));
@@ -53,7 +54,7 @@ impl Components {
             let count = bits.count_ones(..);
             let shared = successors.iter().map(|next| &gathered[*next]).chain([&empty]);
             let same = shared.into_iter().find(|other| other.count_ones(..) == count).cloned();
-            gathered.push(same.unwrap_or_else(|| Rc::new(bits)));
+            gathered.push(same.unwrap_or_else(|| Arc::new(bits)));
         }
         self.of_node.iter().map(|component| gathered[*component].clone()).collect()
     }

@@ -1,111 +1,123 @@
-//! The summaries in public form, for those who show effects or build on them.
+//! The activations in public form, for those who show effects or build on them.
 
-use crate::cycles::graph::Reach;
-use crate::effects::events::Action;
-use crate::effects::{ContextIndex, Duty, Effects};
-use crate::{Analysis, Context, ContextId, Counter, EffectAt, LockId};
-use rustc_hash::FxHashMap;
+use crate::domain::polymorphism::RegionTermId;
+use crate::domain::state::State;
+use crate::locks::Table;
+use crate::summaries::events::{Action, SUBJECT};
+use crate::threads::{Activations, Duty};
+use crate::{ActivationId, Analysis, Context, ContextId, Counter, EffectAt, LockId};
+use lock2race_ir::Site;
 use std::collections::BTreeMap;
 
-pub fn export(effects: &Effects, reach: &Reach, analysis: &mut Analysis) {
-    let numbers: FxHashMap<ContextIndex, ContextId> =
-        reach.contexts.iter().enumerate().map(|(new, old)| (*old, new.into())).collect();
-    for context in &reach.contexts {
-        let events = &effects.summaries[*context].events;
-        let mut calls: Vec<_> = events
-            .iter()
-            .filter_map(|event| Some((event.site, event.transfer(), numbers[&event.callee()?])))
-            .collect();
+pub fn export(activations: &mut Activations, analysis: &mut Analysis) {
+    for id in activations.all.indices() {
+        let effects = effects_in(activations, id);
+        let activation = &activations.all[id];
+        let call = |&(index, callee): &(u32, ActivationId)| {
+            let event = activations.event((id, index));
+            (event.site, event.action.transfer(), ContextId::from_usize(callee.index()))
+        };
+        let mut calls: Vec<_> = activation.callees.iter().map(call).collect();
         calls.sort_unstable();
         calls.dedup();
-        let notes = events.iter().filter_map(|event| {
-            let Action::Note { operation, primitive, locks } = &event.action else { return None };
-            let region: Vec<LockId> =
-                locks.iter().flat_map(|set| effects.locks.members(*set).iter().copied()).collect();
-            let mut held = BTreeMap::new();
-            let mut region_holds = Counter::ZERO;
-            for hold in &effects.moments[event.moment].holds {
-                if effects.locks.members(hold.locks).iter().any(|lock| region.contains(lock)) {
-                    region_holds = region_holds.plus(hold.most.join(Counter::ZERO));
-                }
-                for lock in effects.locks.members(hold.locks).iter() {
-                    held.entry(*lock)
-                        .and_modify(|count: &mut Counter| *count = count.plus(hold.most))
-                        .or_insert(hold.most);
-                }
-            }
-            Some(EffectAt {
-                site: event.site,
-                operation,
-                primitive: *primitive,
-                region,
-                region_holds,
-                held: held.into_iter().collect(),
-            })
-        });
-        let duty = effects.keys[*context].duty;
         analysis.contexts.push(Context {
-            function: effects.function_of(*context),
-            is_root: matches!(duty, Duty::Main | Duty::Entry | Duty::Fork | Duty::Handler),
-            starts_thread: duty == Duty::Thread,
-            is_signal_handler: duty == Duty::Handler,
+            function: activations.domain.regions.instances[activation.instance].function,
+            is_root: !matches!(activation.duty, Duty::Callee | Duty::Thread),
+            starts_thread: activation.duty == Duty::Thread,
+            is_signal_handler: activation.duty == Duty::Handler,
             calls,
-            effects: notes.collect(),
+            effects,
         });
     }
     analysis.effects = joined_effects(analysis);
-    for lock in effects.locks.entries.indices() {
-        let others = effects.locks.overlapping(lock).iter().filter(|other| **other > lock);
-        analysis.overlaps.extend(others.map(|other| (lock, *other)));
-    }
 }
 
-/// The effect at each primitive, over all contexts and with what their callers keep.
-fn joined_effects(analysis: &Analysis) -> Vec<EffectAt> {
-    type Environment = BTreeMap<LockId, Counter>;
-    let sum = |outer: &Environment, own: &mut dyn Iterator<Item = &(LockId, Counter)>| {
-        let mut all = outer.clone();
-        own.for_each(|(lock, count)| {
-            _ = all.entry(*lock).and_modify(|old| *old = old.plus(*count)).or_insert(*count)
-        });
-        all
-    };
-    let mut outer = vec![Environment::new(); analysis.contexts.len()];
-    let mut growths = vec![0; analysis.contexts.len()];
-    let mut pending: std::collections::BTreeSet<ContextId> = analysis.contexts.indices().collect();
-    while let Some(id) = pending.pop_first() {
-        let context = &analysis.contexts[id];
-        for call in context.effects.iter().filter(|effect| effect.operation == "call") {
-            let kept = sum(
-                &outer[id.index()],
-                &mut call.held.iter().filter(|held| call.region.contains(&held.0)),
-            );
-            for (.., callee) in context.calls.iter().filter(|(site, transfer, _)| {
-                *site == call.site && *transfer != crate::Transfer::Spawn
-            }) {
-                for (lock, count) in &kept {
-                    let old = outer[callee.index()].entry(*lock).or_insert(Counter::MinusInfinity);
-                    if *count > *old {
-                        growths[callee.index()] += 1;
-                        *old = if growths[callee.index()] > 8 { old.widen(*count) } else { *count };
-                        pending.insert(*callee);
-                    }
-                }
-            }
+fn effects_in(activations: &mut Activations, id: ActivationId) -> Vec<EffectAt> {
+    let (domain, mut effects) = (activations.domain, Vec::new());
+    let mut sure: BTreeMap<Site, Vec<Vec<LockId>>> = BTreeMap::new();
+    for (index, event) in (0..).zip(activations.events(id)) {
+        let (operation, primitive, kind) = match event.action {
+            Action::Note { operation, primitive, kind } => (operation, primitive, kind),
+            Action::Call { .. } | Action::ExitProcess => ("call", None, None),
+            _ => continue,
+        };
+        let Some(state) = activations.state_at((id, index)) else { continue };
+        let (state, table) = (&domain.states[state], &mut activations.graph.table);
+        let subject =
+            state.get(SUBJECT).filter(|it| it.region != RegionTermId::UNTRACKED).zip(kind);
+        let region = subject
+            .map(|(subject, kind)| table.members(domain.lock_name(subject, kind).locks).to_vec());
+        // A wait lets go of its mutex.
+        let released = region.clone().filter(|_| operation.ends_with("wait")).unwrap_or_default();
+        effects.push(effect(
+            table,
+            state,
+            (event.site, operation, primitive),
+            region.unwrap_or_default(),
+        ));
+        if primitive.is_some() && !matches!(operation, "unlock" | "signal" | "semaphore") {
+            let holds = state.holds().filter(|claim| claim.least > 0);
+            let holds: Vec<Vec<LockId>> = holds
+                .map(|it| table.members(it.name.locks).to_vec())
+                .filter(|hold| hold.iter().all(|lock| !released.contains(lock)))
+                .collect();
+            sure.entry(event.site).or_insert(holds.clone()).retain(|hold| holds.contains(hold));
         }
     }
-    let mut joined: BTreeMap<_, (EffectAt, Environment)> = BTreeMap::new();
-    for (id, context) in analysis.contexts.iter_enumerated() {
-        for effect in context.effects.iter().filter(|effect| effect.primitive.is_some()) {
-            let (all, held) = joined
-                .entry((effect.site, effect.operation))
-                .or_insert_with(|| (effect.clone(), Environment::new()));
-            all.region.extend(&effect.region);
-            all.region.sort_unstable();
-            all.region.dedup();
-            for (lock, count) in sum(&outer[id.index()], &mut effect.held.iter()) {
-                held.entry(lock).and_modify(|old| *old = old.join(count)).or_insert(count);
-            }
+    for (site, region) in
+        sure.into_iter().flat_map(|(site, all)| all.into_iter().map(move |it| (site, it)))
+    {
+        let (operation, region_holds) = ("surely-held", Counter::ONE);
+        effects.push(EffectAt {
+            site,
+            operation,
+            primitive: None,
+            region,
+            region_holds,
+            held: Vec::new(),
+        });
+    }
+    effects
+}
+
+fn effect(
+    table: &mut Table,
+    state: &State,
+    (site, operation, primitive): (Site, &'static str, Option<lock2race_ir::FunctionId>),
+    region: Vec<LockId>,
+) -> EffectAt {
+    let (mut held, mut region_holds) = (BTreeMap::new(), Counter::ZERO);
+    for claim in state.holds() {
+        let members = table.members(claim.name.locks);
+        // A range is the only claim that may be any number of locks with a count of one.
+        let is_range = claim.least == 0
+            && members.iter().any(|lock| table[*lock].many)
+            && claim.name.term != crate::domain::terms::UNNAMED;
+        let most = if is_range { Counter::PlusInfinity } else { claim.most };
+        if members.iter().any(|lock| region.contains(lock)) {
+            region_holds = region_holds.plus(most);
+        }
+        for lock in members.iter() {
+            let count = held.entry(*lock).or_insert(Counter::ZERO);
+            *count = count.plus(most);
+        }
+    }
+    EffectAt { site, operation, primitive, region, region_holds, held: held.into_iter().collect() }
+}
+
+/// The effect at each primitive, over all contexts.
+fn joined_effects(analysis: &Analysis) -> Vec<EffectAt> {
+    let mut joined: BTreeMap<_, (EffectAt, BTreeMap<LockId, Counter>)> = BTreeMap::new();
+    let effects = analysis.contexts.iter().flat_map(|context| &context.effects);
+    for effect in effects.filter(|effect| effect.primitive.is_some()) {
+        let (all, held) = joined
+            .entry((effect.site, effect.operation))
+            .or_insert_with(|| (effect.clone(), BTreeMap::new()));
+        all.region.extend(&effect.region);
+        all.region.sort_unstable();
+        all.region.dedup();
+        for (lock, count) in &effect.held {
+            held.entry(*lock).and_modify(|old| *old = old.join(*count)).or_insert(*count);
         }
     }
     joined

@@ -5,138 +5,62 @@
 mod analysis;
 mod arithmetic;
 mod assumptions;
+mod budget;
 mod components;
 mod conflicts;
 mod contexts;
 mod counter;
 mod cycles;
-mod effects;
+mod domain;
 mod flow;
 pub mod future;
+mod guess;
 mod interner;
+mod legacy;
+mod lock_graph;
 mod locks;
 mod models;
 mod options;
 mod outline;
+mod pool;
+mod refine;
 mod regions;
+mod shield;
 pub mod slice;
 mod small_set;
+mod stages;
+mod summaries;
 mod survey;
+mod threads;
+mod witness;
 
 pub use analysis::*;
 pub use counter::Counter;
 pub use models::{LockOperand, Misfit, Pattern, Prepared, Rule, RuleKind, prepare};
 pub use options::*;
 
-use assumptions::Borders;
-use effects::{Effects, Goal};
-use lock2race_ir::{Operand, Program};
-use models::{Model, Models};
-use outline::Outlines;
-use regions::Regions;
-use survey::Survey;
+use lock2race_ir::Program;
 
 /// Finds the abstract cycles of `program` and their second lock points.
 ///
 /// Calls are followed by recursion, so a deep program needs a large stack.
 pub fn analyse(program: &Program, options: &Options) -> Analysis {
     let options = &options.with_order(models::declared_order(program));
-    let models = Models::new(program, options);
-    let outlines = regions::outlines(program, &models);
-    let has_main = program.function_named("main").is_some();
-    let blocks = |(_, model): (_, Model)| {
-        matches!(
-            model,
-            Model::Lock(_)
-                | Model::Wait { .. }
-                | Model::Once { .. }
-                | Model::Join(_)
-                | Model::LockStream { .. }
-        )
+    let is_free = |analysis: &Analysis| {
+        analysis.unanalysed.is_empty() && analysis.cycles.iter().all(|it| it.refuted.is_some())
     };
-    let (mut analysis, mut borders) =
-        (Analysis { has_main, ..Analysis::default() }, Borders::default());
-    if models.all().any(blocks) {
-        let effects = infer(program, &models, &outlines, options, Goal::Deadlocks);
-        let reach = cycles::graph::Reach::new(&effects);
-        describe(&effects, &mut analysis);
-        cycles::find(&effects, &reach, options, &mut analysis);
-        if options.record_effects {
-            contexts::export(&effects, &reach, &mut analysis);
-        }
-        borders = Borders::of(&effects);
-    } else {
-        for outline in outlines.iter().flatten() {
-            for (_, call) in &outline.calls {
-                match call.callee {
-                    Operand::Function(callee) if outlines[callee].is_none() => {
-                        borders.note(program, &models, (outline, call), callee)
-                    }
-                    _ => {}
-                }
-            }
-        }
-    }
-    analysis.assumptions = borders.assumptions.into_iter().collect();
-    analysis.unanalysed = borders.unanalysed.into_iter().collect();
-    analysis
+    (options.as_if < Scale::Sound)
+        .then(|| legacy::analyse(program, options))
+        .filter(|analysis| !is_free(analysis))
+        .unwrap_or_else(|| stages::analyse(program, options))
 }
 
 /// Finds the accesses to shared memory that threads of `program` can make at once.
 pub fn conflicts(program: &Program, options: &Options) -> Conflicts {
-    let models = Models::new(program, options);
-    let outlines = regions::outlines(program, &models);
-    let effects = infer(program, &models, &outlines, options, Goal::Conflicts);
-    let borders = Borders::of(&effects);
-    Conflicts {
-        assumptions: borders.assumptions.into_iter().collect(),
-        unanalysed: borders.unanalysed.into_iter().collect(),
-        ..conflicts::find(&effects)
-    }
-}
-
-fn infer<'p>(
-    program: &'p Program,
-    models: &'p Models,
-    outlines: &'p Outlines<'p>,
-    options: &Options,
-    goal: Goal,
-) -> Effects<'p> {
-    options.begin("regions");
-    let regions = Regions::solve(program, models, outlines, options);
-    options.begin("writes");
-    let survey = Survey::new(regions);
-    options.begin("effects");
-    let effects = Effects::infer(survey, options, goal);
-    options.begin("cycles");
-    effects
-}
-
-fn describe(effects: &Effects, analysis: &mut Analysis) {
-    let (survey, regions) = (&effects.survey, &effects.survey.regions);
-    let routine = |lock| effects.bodies.get(&lock).map(|body| effects.function_of(*body));
-    analysis.locks = effects
-        .locks
-        .entries
-        .indices()
-        .map(|lock| effects.locks.describe(survey, lock, routine(lock)))
-        .collect();
-    let foreign = survey.handed_over(regions::Role::Foreign).map(|edge| edge.callee);
-    analysis.entries = regions
-        .entries
-        .iter()
-        .copied()
-        .chain(foreign)
-        .map(|entry| regions.instances[entry].function)
-        .collect();
-    analysis.entries.sort_unstable();
-    analysis.entries.dedup();
-    analysis.allocation_wrappers = survey
-        .program
-        .functions
-        .indices()
-        .filter(|function| regions.allocates(*function))
-        .collect();
+    (options.as_if < Scale::Sound)
+        .then(|| legacy::conflicts(program, options))
+        .filter(|found| !found.unanalysed.is_empty() || !found.conflicts.is_empty())
+        .unwrap_or_else(|| stages::conflicts(program, options))
 }
 
 #[cfg(test)]

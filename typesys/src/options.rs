@@ -34,6 +34,10 @@ pub enum Scale {
     Huge,
     /// Huge, and with the budgets for telling paths and calls apart spent from the start.
     Spent,
+    /// The sound core alone, which has no shortcuts.
+    Sound,
+    /// The same, with the fuel of every function and calling context spent from the start.
+    SoundWithoutFuel,
 }
 
 impl Options {

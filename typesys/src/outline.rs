@@ -1,11 +1,9 @@
 //! What one pass over a function's body shows: its calls, and where its registers come from.
 
 use crate::arithmetic::{convert, evaluate, holds};
+use crate::budget::DEFINITION_DEPTH;
 use lock2race_ir::*;
 use smallvec::{SmallVec, smallvec};
-
-/// How far a chain of definitions is followed.
-const DEFINITION_DEPTH: u32 = 12;
 
 #[derive(Clone, Copy)]
 pub enum Definition<'p> {

@@ -33,6 +33,23 @@ impl<T: Copy + Ord> SmallSet<T> {
         true
     }
 
+    pub fn union(&self, other: &Self) -> Self {
+        let mut all = self.clone();
+        if !other.is_empty() {
+            all.absorb(other);
+        }
+        all
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        self.iter().any(|value| other.has(*value))
+    }
+
+    /// This set, or if it is empty, the value.
+    pub fn or(self, value: T) -> Self {
+        if self.is_empty() { Self::of(value) } else { self }
+    }
+
     /// The members that `other` lacks.
     pub fn without<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = T> + 'a {
         let mut rest = &other[..];

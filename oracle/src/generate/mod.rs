@@ -43,13 +43,11 @@ pub enum Shape {
 
 impl Shape {
     pub const ALL: &[Shape] = &[Shape::Heap, Shape::Tables, Shape::Callbacks, Shape::Copies];
-    /// Those of [`generate`].
-    pub const USUAL: &[Shape] = &[Shape::Heap, Shape::Tables, Shape::Callbacks];
 }
 
 /// The program for `seed`, which has no undefined behaviour, and the truth about it.
 pub fn generate(seed: u64) -> (Program, Outcome) {
-    generate_with(seed, Shape::USUAL)
+    generate_with(seed, Shape::ALL)
 }
 
 /// The same, for a program that may have these shapes.

@@ -1,8 +1,8 @@
-//! What must not change the findings: the order of the input and the number of jobs.
+//! What must not change the findings: the order of the input, other code, and the number of jobs.
 
 use lock2race_frontend::{Database, LoadOptions, Overrides, Project};
 use lock2race_oracle::{Program, generate};
-use lock2race_typesys::{CycleKind, Options, analyse};
+use lock2race_typesys::{CycleKind, Options, Scale, analyse};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,7 +11,7 @@ const SEEDS: u64 = 60;
 /// By kind and locks: whether all of it rests on guesses, and the places where a thread blocks.
 type Findings = BTreeMap<(CycleKind, BTreeSet<String>), (bool, BTreeSet<String>)>;
 
-fn findings(files: &[String]) -> Findings {
+fn findings(files: &[String], as_if: Scale) -> Findings {
     let folder = tempfile::tempdir().unwrap();
     let paths: Vec<_> = (0..files.len()).map(|it| folder.path().join(format!("{it}.i"))).collect();
     paths.iter().zip(files).for_each(|(path, text)| std::fs::write(path, text).unwrap());
@@ -19,7 +19,7 @@ fn findings(files: &[String]) -> Findings {
     let project = Project::load(&database, &LoadOptions::default()).unwrap();
     let program = project.programs().next().unwrap().unwrap().program;
     assert_eq!(program.unanalysed, []);
-    let analysis = analyse(&program, &Options::default());
+    let analysis = analyse(&program, &Options { as_if, ..Options::default() });
 
     let mut findings = Findings::new();
     for cycle in analysis.cycles.iter().filter(|cycle| cycle.refuted.is_none()) {
@@ -35,10 +35,13 @@ fn findings(files: &[String]) -> Findings {
 }
 
 /// Fails with the seeds for which `vary` gives other findings than one file does.
-fn assert_same_findings(vary: impl Fn(&Program, u64) -> Findings + Sync) {
-    let pair = |seed| {
+const BOTH: &[Scale] = &[Scale::Actual, Scale::Sound];
+
+fn assert_same_findings(cores: &[Scale], vary: impl Fn(&Program, u64, Scale) -> Findings + Sync) {
+    let pair = |seed: u64| {
+        let core = cores[seed as usize % cores.len()];
         let (program, _) = generate(seed);
-        (seed, findings(&program.scattered(1, 0)), vary(&program, seed))
+        (seed, findings(&program.scattered(1, 0), core), vary(&program, seed, core))
     };
     let count = std::env::var("LOCK2RACE_PROGRAMS").map_or(SEEDS, |count| count.parse().unwrap());
     let pairs: Vec<_> = (0..count).into_par_iter().map(pair).collect();
@@ -52,8 +55,8 @@ fn assert_same_findings(vary: impl Fn(&Program, u64) -> Findings + Sync) {
 
 #[test]
 fn shuffling_files_and_functions_changes_no_finding() {
-    assert_same_findings(|program, seed| {
-        findings(&program.scattered(1 + seed as usize % 4, seed + 1))
+    assert_same_findings(BOTH, |program, seed, core| {
+        findings(&program.scattered(1 + seed as usize % 4, seed + 1), core)
     });
 }
 
@@ -61,7 +64,46 @@ fn shuffling_files_and_functions_changes_no_finding() {
 fn the_number_of_jobs_changes_no_finding() {
     let pools =
         [1, 2, 5].map(|jobs| rayon::ThreadPoolBuilder::new().num_threads(jobs).build().unwrap());
-    assert_same_findings(|program, seed| {
-        pools[seed as usize % pools.len()].install(|| findings(&program.scattered(1, 0)))
+    assert_same_findings(BOTH, |program, seed, core| {
+        pools[seed as usize % pools.len()].install(|| findings(&program.scattered(1, 0), core))
+    });
+}
+
+/// Thousands of instructions that run, with a thread, locks and a table of their own.
+fn unrelated_code() -> String {
+    let part = |number| {
+        format!(
+            "static pthread_mutex_t other_lock{number};
+             static void other{number}(int *at) {{
+                 pthread_mutex_lock(&other_lock{number}); {} pthread_mutex_unlock(&other_lock{number});
+             }}\n",
+            "at[0] = at[1] = at[2] = at[3] = at[4];".repeat(40)
+        )
+    };
+    let names: String = (0..30).map(|number| format!("other{number}, ")).collect();
+    let parts: String = (0..30).map(part).collect();
+    format!(
+        "{}{parts}
+         static void (*const others[])(int *) = {{ {names} }};
+         static void *other_thread(void *arg) {{
+             int cells[5] = {{ 0 }};
+             others[random() % 30](cells);
+             return arg;
+         }}
+         __attribute__((constructor)) static void start_others(void) {{
+             pthread_t thread;
+             pthread_create(&thread, 0, other_thread, 0);
+         }}\n",
+        include_str!("../../src/prelude.i")
+    )
+}
+
+#[test]
+fn unrelated_code_changes_no_finding_of_the_sound_core() {
+    let unrelated = unrelated_code();
+    assert_same_findings(&[Scale::Sound], |program, seed, core| {
+        let mut files = program.scattered(1, 0);
+        files.insert(seed as usize % 2, unrelated.clone());
+        findings(&files, core)
     });
 }

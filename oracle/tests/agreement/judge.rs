@@ -6,7 +6,8 @@ use lock2race_typesys::{Options, Scale, analyse};
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-const LARGER: [Scale; 3] = [Scale::Large, Scale::Huge, Scale::Spent];
+const LARGER: [Scale; 5] =
+    [Scale::Large, Scale::Huge, Scale::Spent, Scale::Sound, Scale::SoundWithoutFuel];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Judgement {

@@ -1,4 +1,5 @@
-//! The written near misses, under the shortcuts that only the largest programs get.
+//! The written near misses, under the shortcuts that only the largest programs get, and in the sound
+//! core alone.
 
 use crate::judge::{Verdict, verdict_as_if};
 use lock2race_typesys::Scale;
@@ -13,11 +14,13 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 #[test]
 fn no_shortcut_hides_a_near_miss() {
     let folders = entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/twins"));
-    let mut twins: Vec<_> =
+    let twins: Vec<_> =
         folders.iter().filter(|path| path.is_dir()).flat_map(|path| entries(path)).collect();
-    twins.retain(|twin| !fs::read_to_string(twin).unwrap().contains("// when large:"));
     assert!(twins.len() > 100);
-    let runs = twins.par_iter().flat_map(|twin| [(twin, Scale::Huge), (twin, Scale::Spent)]);
+    let runs = twins.par_iter().flat_map(|twin| {
+        [Scale::Huge, Scale::Spent, Scale::Sound, Scale::SoundWithoutFuel]
+            .map(|scale| (twin, scale))
+    });
     let hidden = runs.filter(|(twin, scale)| {
         let text = format!("#define MISS\n#include \"{}\"\n", twin.display());
         !matches!(verdict_as_if(&text, ".c", *scale), Verdict::Deadlock(_))

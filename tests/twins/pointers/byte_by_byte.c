@@ -1,6 +1,5 @@
 // near miss: order
 // The address is copied by a loop over its bytes.
-// when large: whole-addresses
 #include "../twin.h"
 
 void *one(void *arg) {

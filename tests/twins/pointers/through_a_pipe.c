@@ -1,6 +1,5 @@
 // near miss: order
 // The address is written to a pipe and read back.
-// when large: whole-addresses
 #include "../twin.h"
 
 int ends[2];

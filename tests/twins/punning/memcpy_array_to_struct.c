@@ -1,6 +1,5 @@
 // near miss: relock
 // An untyped memcpy fills a struct from an array.
-// when large: whole-addresses
 #include "../twin.h"
 
 struct pair { mutex *x, *y; };

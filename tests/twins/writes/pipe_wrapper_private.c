@@ -1,6 +1,5 @@
 // near miss: order
 // An object reaches another thread only through wrappers of write and read.
-// when large: whole-addresses
 #include "../twin.h"
 
 struct job { mutex m; };

@@ -1,6 +1,5 @@
 // near miss: order
 // A heap table of no known type gets a second copy of an entry as bytes.
-// when large: whole-addresses
 #include "../twin.h"
 
 struct slot { mutex *m; };

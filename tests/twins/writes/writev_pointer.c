@@ -1,6 +1,5 @@
 // near miss: relock
 // A message is sent by writev and received through a wrapper.
-// when large: whole-addresses
 #include "../twin.h"
 #include <sys/uio.h>
 

@@ -1,12 +1,12 @@
 //! The faults that are no cycle between threads: relocks, leaks, and steps against a declared order.
 
+use super::judge::{Judge, RawCycle};
 use super::steps::{StepKey, Use};
-use super::witness::{Judge, RawCycle};
-use crate::locks::Locks;
+use crate::locks::Table;
 use crate::models::Mode;
 use crate::{CycleKind, Reason};
 
-pub fn find_faults(judge: &mut Judge, locks: &Locks) -> Vec<RawCycle> {
+pub fn find_faults(judge: &mut Judge, locks: &Table) -> Vec<RawCycle> {
     let steps = judge.steps;
     let waits: Vec<(usize, Use)> = (steps.keys().enumerate())
         .filter_map(
@@ -47,7 +47,7 @@ pub fn find_faults(judge: &mut Judge, locks: &Locks) -> Vec<RawCycle> {
 fn leak(judge: &Judge, leaker: usize, waiter: usize) -> RawCycle {
     let mut cycle = RawCycle::standing(CycleKind::Leak, judge.steps, vec![leaker, waiter]);
     let obstacle = |end: usize, wait: usize| {
-        judge.situations.precedence(judge.group(leaker, end).1, judge.group(waiter, wait).1)
+        judge.refiners.precedence(judge.group(leaker, end).1, judge.group(waiter, wait).1)
     };
     let pairs = cycle.groups[0]
         .iter()

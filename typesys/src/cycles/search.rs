@@ -3,19 +3,16 @@
 //! A cycle that contains a shorter one is left out: the shorter one's threads are at their second
 //! lock points whenever the longer one closes.
 
-use super::steps::{Source, StepKey, Use};
-use super::witness::{Judge, RawCycle};
+use super::judge::{Judge, RawCycle};
+use super::steps::{StepKey, Use};
+use crate::budget::{SAMPLED_CYCLES as SAMPLED, SEARCHES};
 use crate::components::Components;
-use crate::effects::events::{Guess, Order};
-use crate::locks::{Identity, Kinds, Locks};
+use crate::guess::Guess;
+use crate::locks::{Identity, Kinds, Table};
 use crate::models::Mode;
+use crate::refine::ordered::{self, Order};
 use crate::{CycleKind, LockId, LockKind};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// The paths tried and the cycles kept in a component: with refuted cycles, and without.
-const BUDGETS: [(usize, usize); 2] = [(20_000, 200), (400_000, 250)];
-/// The short cycles that are reported beside a component that is over budget.
-const SAMPLED: usize = 60;
 
 #[derive(Clone, Copy)]
 struct Edge {
@@ -27,7 +24,7 @@ struct Edge {
 
 pub struct Search<'j, 's, 'a, 'p> {
     judge: &'j mut Judge<'s, 'a, 'p>,
-    locks: &'j Locks,
+    locks: &'j Table<'j>,
     edges: Vec<Edge>,
     /// For each edge, those whose thread can keep it waiting.
     next: Vec<Vec<usize>>,
@@ -38,7 +35,7 @@ pub struct Search<'j, 's, 'a, 'p> {
     found: Vec<Vec<usize>>,
 }
 
-pub fn find_cycles(judge: &mut Judge, locks: &Locks) -> Vec<RawCycle> {
+pub fn find_cycles(judge: &mut Judge, locks: &Table) -> Vec<RawCycle> {
     let edges = judge.steps.keys().enumerate().filter_map(|(step, key)| match *key {
         StepKey::Edge { order, holds, wants } => Some(Edge { step, order, holds, wants }),
         _ => None,
@@ -91,7 +88,18 @@ pub fn find_cycles(judge: &mut Judge, locks: &Locks) -> Vec<RawCycle> {
             cycles.extend(search.judged());
             continue;
         }
-        cycles.extend(search.refuted_inversions(&component));
+        // A checker can be shown these, whatever becomes of the rest.
+        let is_single = |edge: &Edge| {
+            [edge.holds.0, edge.wants.0]
+                .iter()
+                .all(|lock| !locks[*lock].many && locks.is_plain(*lock))
+        };
+        cycles.extend(
+            search
+                .pairs_among(&component, is_single)
+                .into_iter()
+                .filter(|cycle| cycle.refuted.is_some()),
+        );
         search.is_pruned = true;
         for part in search.components(&component) {
             if search.enumerate(&part) {
@@ -137,14 +145,13 @@ impl Search<'_, '_, '_, '_> {
         parts
     }
 
-    fn is_ordered<'e>(&self, mut edges: impl Iterator<Item = &'e usize>) -> bool {
-        let first = edges.next().and_then(|edge| self.edges[*edge].order);
-        first.is_some() && edges.all(|edge| self.edges[*edge].order == first)
+    fn is_ordered<'e>(&self, edges: impl Iterator<Item = &'e usize>) -> bool {
+        ordered::refutes(edges.map(|edge| self.edges[*edge].order))
     }
 
     /// Finds the cycles of a component; false when the budget does not allow it.
     fn enumerate(&mut self, members: &[usize]) -> bool {
-        let (tries, most) = BUDGETS[usize::from(self.is_pruned)];
+        let (tries, most) = SEARCHES[usize::from(self.is_pruned)];
         self.found.clear();
         self.tries_left = tries;
         for edge in members {
@@ -223,7 +230,7 @@ impl Search<'_, '_, '_, '_> {
 
     fn kind_of(&self, edges: &[usize]) -> CycleKind {
         let has =
-            |kind| edges.iter().any(|edge| self.locks[self.edges[*edge].holds.0].kind == kind);
+            |kind| edges.iter().any(|edge| self.locks.kind(self.edges[*edge].holds.0) == kind);
         match (has(LockKind::Condition), has(LockKind::Thread)) {
             (true, _) => CycleKind::Wait,
             (_, true) => CycleKind::Join,
@@ -247,7 +254,7 @@ impl Search<'_, '_, '_, '_> {
                 cycle.guess = cycle.guess.or(Some(Guess::SameObject));
             }
             if kind == CycleKind::Wait && edges.len() > 2 {
-                cycle.guess = cycle.guess.or(Some(Guess::LongWait));
+                cycle.guess = cycle.guess.or(Some(Guess::OtherSignaller));
             }
             cycles.push(cycle);
         }
@@ -260,48 +267,27 @@ impl Search<'_, '_, '_, '_> {
         let steps = self.judge.steps;
         let is_sure = |edge: &Edge| steps[edge.step].keys().any(|group| group.0.is_none());
         let mut cycles = self.pairs_among(members, is_sure);
-        cycles.retain(|cycle| cycle.guess.is_none());
+        cycles.retain(|cycle| cycle.refuted.is_none() && cycle.guess.is_none());
         let locks = self.locks;
         let is_evident = |edge: &Edge| {
             let is_named = |lock: LockId| {
-                locks[lock].kind == LockKind::Mutex && locks[lock].identity != Identity::Any
+                locks.kind(lock) == LockKind::Mutex && locks.identity(lock) != Identity::Any
             };
             is_named(edge.holds.0)
                 && is_named(edge.wants.0)
                 && !locks.overlap(edge.holds.0, edge.wants.0)
-                && steps[edge.step]
-                    .values()
-                    .flatten()
-                    .any(|point| matches!(point.source, Source::Own(_)))
+                && steps[edge.step].values().flatten().any(|point| point.is_near)
         };
         let evident = self.pairs_among(members, is_evident);
-        cycles.extend(evident.into_iter().filter(|cycle| cycle.guess.is_some()));
+        cycles.extend(
+            evident.into_iter().filter(|cycle| cycle.refuted.is_none() && cycle.guess.is_some()),
+        );
         cycles.truncate(SAMPLED);
         cycles
     }
 
-    /// The refuted cycles of two mutexes that exist once, for a race checker to judge as well.
-    fn refuted_inversions(&mut self, members: &[usize]) -> Vec<RawCycle> {
-        let locks = self.locks;
-        let is_plain = |lock: LockId| locks[lock].kind == LockKind::Mutex && !locks[lock].many;
-        let mut cycles =
-            self.all_pairs_among(members, |edge| is_plain(edge.holds.0) && is_plain(edge.wants.0));
-        cycles.retain(|cycle| cycle.refuted.is_some());
-        cycles
-    }
-
-    /// The standing cycles of two steps, among the edges that pass a test.
+    /// The cycles of two steps, among the edges that pass a test.
     fn pairs_among(&mut self, members: &[usize], test: impl Fn(&Edge) -> bool) -> Vec<RawCycle> {
-        let mut cycles = self.all_pairs_among(members, test);
-        cycles.retain(|cycle| cycle.refuted.is_none());
-        cycles
-    }
-
-    fn all_pairs_among(
-        &mut self,
-        members: &[usize],
-        test: impl Fn(&Edge) -> bool,
-    ) -> Vec<RawCycle> {
         let chosen: Vec<usize> =
             members.iter().copied().filter(|edge| test(&self.edges[*edge])).collect();
         self.found.clear();

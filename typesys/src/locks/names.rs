@@ -1,6 +1,6 @@
 //! Names for locks and other memory, as the source would write them.
 
-use super::{Identity, Locks};
+use super::{Identity, Table};
 use crate::outline::{Definition, Outline};
 use crate::regions::layout::{Member, record_of};
 use crate::regions::offsets::Offsets;
@@ -11,20 +11,21 @@ use crate::{Lock, LockId, LockKind};
 use lock2race_ir::*;
 use std::fmt::Write;
 
-impl Locks {
-    /// `routine` is the function that a started thread runs.
-    pub fn describe(&self, survey: &Survey, id: LockId, routine: Option<FunctionId>) -> Lock {
-        let entry = &self[id];
-        let name = match (entry.identity, routine) {
-            (_, Some(routine)) => survey.program.functions[routine].name.clone(),
-            (Identity::At(object, offsets), _) => survey.name_of(object, offsets, entry.member),
-            (Identity::Member(member), _) => survey.name_of_member(member),
-            (Identity::Stream, _) => "a FILE's lock".into(),
+impl Table<'_> {
+    pub fn describe(&self, id: LockId) -> Lock {
+        let (survey, entry, many) = (self.locks.survey, self.entries[id].lock, self[id].many);
+        let name = match entry.identity {
+            Identity::Started(_, routine) => {
+                survey.program.functions[survey.regions.instances[routine].function].name.clone()
+            }
+            Identity::At(object, offsets) => survey.name_of(object, offsets, entry.member),
+            Identity::Member(member) => survey.name_of_member(member),
+            Identity::Stream => "a FILE's lock".into(),
             _ if entry.kind == LockKind::Mutex => "an unknown lock".into(),
             _ => "unknown".into(),
         };
         let address = match entry.identity {
-            Identity::At(object, offsets) if !entry.many => {
+            Identity::At(object, offsets) if !many => {
                 match survey.regions.spots().origins[object] {
                     Origin::Global(global) => {
                         let steps = survey
@@ -44,7 +45,7 @@ impl Locks {
             LockKind::Condition => format!("condition {name}"),
             LockKind::Mutex | LockKind::Once => name,
         };
-        Lock { name, kind: entry.kind, many: entry.many, address }
+        Lock { name, kind: entry.kind, many, address }
     }
 }
 
@@ -107,11 +108,11 @@ impl Survey<'_> {
         let program = self.program;
         let global = &program.globals[id];
         let namesakes = self.namesakes.get_or_init(|| {
-            let mut all: rustc_hash::FxHashMap<&str, Vec<GlobalId>> = Default::default();
+            let mut all: rustc_hash::FxHashMap<String, Vec<GlobalId>> = Default::default();
             program
                 .globals
                 .iter_enumerated()
-                .for_each(|(id, global)| all.entry(&global.name).or_default().push(id));
+                .for_each(|(id, global)| all.entry(global.name.clone()).or_default().push(id));
             all
         });
         let twins = || {

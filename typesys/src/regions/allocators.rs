@@ -1,52 +1,12 @@
-//! Calls that make objects: the type that an object gets, and allocators that can be replaced.
+//! Calls that make objects: the type that an object gets.
 
-use super::graph::UNKNOWN;
 use super::spots::Object;
-use super::{CallId, Regions, Target};
-use crate::models::{Argument, Model};
+use super::{CallId, Regions};
+use crate::models::Argument;
 use crate::outline::{Definition, Outline, argument};
 use lock2race_ir::*;
 
 impl Regions<'_> {
-    /// Whether a function returns either what this pointer call does, or what `malloc` does.
-    pub(super) fn stands_in_for_malloc(&self, id: CallId) -> bool {
-        let outline = self.outline(id.instance);
-        let is_returned = |call: &Call| {
-            call.dest.is_some_and(|dest| outline.returns_one_of(&outline.copies_of(dest)))
-        };
-        let is_malloc = |call: &Call| matches!(call.callee, Operand::Function(callee) if self.is_malloc(callee));
-        !self.is_small
-            && takes_only_sizes(outline, self.call(id))
-            && is_returned(self.call(id))
-            && outline.calls.iter().any(|(_, call)| is_malloc(call) && is_returned(call))
-    }
-
-    fn is_malloc(&self, function: FunctionId) -> bool {
-        matches!(self.models.of(function), Some(Model::Allocate { into: None, .. }))
-    }
-
-    /// Gives their results to the calls that look like an allocator's and may lead out of the
-    /// program. Where the program's own choice is an allocator, what replaces it is one too.
-    pub(super) fn settle_allocators(&mut self) -> bool {
-        let calls = std::mem::take(&mut self.maybe_allocators);
-        for id in calls.iter().copied() {
-            let known = self.resolved(id).targets.iter().filter_map(|target| match *target {
-                Target::Body(callee) => Some(self.allocates(self.instances[callee].function)),
-                Target::Library(function) => Some(self.is_malloc(function)),
-                Target::Unknown => None,
-            });
-            if known.reduce(|a, b| a && b) == Some(true) || self.stands_in_for_malloc(id) {
-                self.trusts_allocators = true;
-                let object = self.allocated_object(id, &[0], None);
-                let spot = self.heap_spot(id, object);
-                self.produce(id, spot, None);
-            } else {
-                self.give_result(id, UNKNOWN);
-            }
-        }
-        !calls.is_empty()
-    }
-
     /// An allocation takes the type that its result is cast to, if the size agrees.
     pub(super) fn allocated_object(
         &self,

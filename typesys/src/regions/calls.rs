@@ -5,12 +5,10 @@ use super::graph::{ESCAPE, Filter, NodeId, UNKNOWN};
 use super::signatures::{SignatureId, UNTYPED};
 use super::spots::{ANYWHERE, Object, Origin, SpotId};
 use super::{CallId, InstanceId, Regions, Role, Rule, Target};
+use crate::budget;
 use crate::models::{Argument, Model, Timing};
 use crate::outline::argument;
 use lock2race_ir::*;
-
-/// How many allocators are cloned for one call through a pointer, in a large program.
-const CLONED_TARGETS: usize = 6;
 
 impl Regions<'_> {
     pub(super) fn generate_call(&mut self, id: CallId) {
@@ -36,7 +34,7 @@ impl Regions<'_> {
         if spot == ANYWHERE {
             if self.add_target(id, Target::Unknown) {
                 self.instances[id.instance].calls[id.number as usize].guessed = true;
-                self.call_outside(id, None);
+                self.call_unknown(id);
                 let lost = self.graph.lost_functions(self.signature_of(id, self.call(id).callee));
                 self.require(lost, Rule::Call(id));
             }
@@ -54,11 +52,9 @@ impl Regions<'_> {
         ty.map_or(UNTYPED, |ty| self.graph.signatures.behind(ty))
     }
 
-    /// A small program is given the benefit of the doubt, since C programs do call through casts.
     fn fits(&self, id: CallId, function: FunctionId) -> bool {
         let signature = self.signature_of(id, self.call(id).callee);
-        self.is_small && !self.resolved(id).guessed
-            || self.graph.signatures.may_call(signature, function)
+        self.graph.signatures.may_call(signature, function)
     }
 
     pub(super) fn call_function(&mut self, id: CallId, function: FunctionId) {
@@ -74,11 +70,7 @@ impl Regions<'_> {
                 None => self.call_outside(id, Some(function)),
             };
         };
-        let is_stand_in = self.resolved(id).guessed && self.stands_in_for_malloc(id);
-        let callee = match is_stand_in {
-            true => self.shared_instance(function),
-            false => self.instance_for(id, function, &call.arguments, is_direct),
-        };
+        let callee = self.instance_for(id, function, &call.arguments, is_direct);
         self.add_target(id, Target::Body(callee));
         for (position, operand) in call.arguments.iter().enumerate() {
             let Some(node) = self.operand_node(id.instance, *operand) else { continue };
@@ -88,9 +80,7 @@ impl Regions<'_> {
                 self.graph.include(node, self.channels.variable_arguments);
             }
         }
-        if !is_stand_in {
-            self.give_result(id, self.instances[callee].result);
-        }
+        self.give_result(id, self.instances[callee].result);
     }
 
     pub(super) fn give_result(&mut self, id: CallId, value: NodeId) {
@@ -128,9 +118,11 @@ impl Regions<'_> {
             }
         }
         let size = self.outlines[function].as_ref().map_or(0, |outline| outline.size);
-        let is_among_few = self.resolved(id).targets.len() < CLONED_TARGETS;
+        let resolved = self.resolved(id);
+        let is_among_few =
+            resolved.targets.len() + resolved.callbacks.len() < budget::CLONED_TARGETS;
         let worthwhile =
-            is_direct || self.is_small || is_among_few && self.cloning.allocates(function);
+            is_direct || is_among_few && (!resolved.guessed || self.cloning.allocates(function));
         if !worthwhile || !self.cloning.take(function, size) {
             return self.shared_instance(function);
         }
@@ -234,9 +226,7 @@ impl Regions<'_> {
                 self.give_buffer(id, buffer);
             }
             Model::Receive { buffer } | Model::Send { buffer } => {
-                if self.is_small
-                    && let Some(start) = self.argument_node(id, buffer)
-                {
+                if let Some(start) = self.argument_node(id, buffer) {
                     let bytes = self.spread(start, 1);
                     let sent = self.load(bytes);
                     if matches!(model, Model::Send { .. }) {

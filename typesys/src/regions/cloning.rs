@@ -1,17 +1,11 @@
 //! Which functions get region variables of their own at each call.
 
 use super::allocators::takes_only_sizes;
+use crate::budget;
 use crate::components::Components;
 use crate::models::{Model, Models};
 use crate::outline::{Outline, Outlines};
 use lock2race_ir::*;
-
-/// The sizes, callees included, up to which functions are cloned: the largest that fits is used.
-const THRESHOLDS: [u64; 7] = [20_000, 3_000, 600, 150, 60, 24, 0];
-/// The size up to which a function that returns new objects or locks is always cloned.
-const WRAPPER_THRESHOLD: u64 = 400;
-/// Recursion through more functions than this is never cloned.
-const RECURSION_LIMIT: usize = 3;
 
 pub struct Cloning {
     cloned: Vec<bool>,
@@ -20,18 +14,12 @@ pub struct Cloning {
     returns_new: Vec<bool>,
     /// Returns new memory that has no type yet.
     allocates: Vec<bool>,
-    /// The instructions that clones may still take.
-    spare: u64,
+    /// The instructions that each function's clones have taken.
+    spent: Vec<u64>,
 }
 
 impl Cloning {
-    pub fn new(
-        program: &Program,
-        models: &Models,
-        outlines: &Outlines,
-        size: u64,
-        is_small: bool,
-    ) -> Self {
+    pub fn new(program: &Program, models: &Models, outlines: &Outlines) -> Self {
         let callees = |function: usize| {
             let calls = outlines[function].iter().flat_map(|outline| &outline.calls);
             calls.filter_map(|(_, call)| match call.callee {
@@ -42,16 +30,14 @@ impl Cloning {
         let count = outlines.len();
         let edges = (0..count).flat_map(|caller| callees(caller).map(move |to| (caller, to)));
         let components = Components::new(count, edges);
-        let mut called = vec![false; count];
-        (0..count).flat_map(callees).for_each(|callee| called[callee] = true);
-
-        let budget = 2 * size + 40_000;
+        let mut calls = vec![0u64; count];
+        (0..count).flat_map(callees).for_each(|callee| calls[callee] += 1);
         let mut cloning = Self {
             cloned: vec![false; count],
             recursive: (0..count).map(|function| components.is_on_cycle(function)).collect(),
             returns_new: vec![false; count],
             allocates: vec![false; count],
-            spare: 2 * budget,
+            spent: vec![0; count],
         };
         let mut always = vec![false; count];
         for function in components.members.iter().flatten() {
@@ -60,37 +46,45 @@ impl Cloning {
         let mut moving = vec![false; count];
         for function in components.members.iter().flatten().copied().map(FunctionId::from_usize) {
             moving[function.index()] = outlines[function].as_ref().is_some_and(|outline| {
-        let passes_on = |call: &Call| match outline.origin(call.callee) {
-            Operand::Function(callee) => moving[callee.index()] || always[callee.index()] || models.of(callee).is_some_and(uses_addresses),
-            pointer => matches!(pointer, Operand::Local(local) if local.raw() < outline.body.parameter_count),
-        };
-        is_small || moves_addresses(program, &program.functions[function], outline, passes_on)
-    });
-        }
-        for threshold in THRESHOLDS {
-            let mut costs = vec![0u64; count];
-            let mut total = 0u64;
-            for members in &components.members {
-                let own = members.iter().flat_map(|function| &outlines[*function]);
-                let cost = (members.iter().flat_map(|function| callees(*function)))
-                    .map(|callee| costs[callee])
-                    .chain(own.map(|outline| u64::from(outline.size)))
-                    .fold(0, u64::saturating_add);
-                let mut counted = false;
-                for function in members.iter().copied() {
-                    let wrapper = always[function] && cost <= WRAPPER_THRESHOLD;
-                    let small = moving[function] && cost <= threshold;
-                    cloning.cloned[function] =
-                        members.len() <= RECURSION_LIMIT && (wrapper || small);
-                    if cloning.cloned[function] {
-                        costs[function] = cost;
+                let passes_on = |call: &Call| match outline.origin(call.callee) {
+                    Operand::Function(callee) => {
+                        moving[callee.index()]
+                            || always[callee.index()]
+                            || models.of(callee).is_some_and(uses_addresses)
                     }
-                    counted |= !cloning.cloned[function] || !called[function];
+                    pointer => is_parameter(outline, pointer),
+                };
+                moves_addresses(program, &program.functions[function], outline, passes_on)
+            });
+        }
+        let mut costs = vec![0u64; count];
+        let mut synchronising = vec![false; count];
+        for members in components.members.iter().filter(|it| it.len() <= budget::CLONED_RECURSION) {
+            let own = members.iter().flat_map(|function| &outlines[*function]);
+            let cost = (members.iter().flat_map(|function| callees(*function)))
+                .map(|callee| costs[callee])
+                .chain(own.map(|outline| u64::from(outline.size)))
+                .fold(0, u64::saturating_add);
+            for function in members.iter().copied() {
+                let synchronises = outlines[function].as_ref().is_some_and(|outline| {
+                    outline.calls.iter().any(|(_, call)| match outline.origin(call.callee) {
+                        Operand::Function(callee) => {
+                            synchronising[callee.index()]
+                                || models.of(callee).is_some_and(names_lock_or_thread)
+                        }
+                        pointer => is_parameter(outline, pointer),
+                    })
+                });
+                let total = cost * calls[function].max(2);
+                let is_affordable = match synchronises {
+                    true => total <= budget::CLONED_CALLS || cost <= budget::CLONED_WRAPPER,
+                    false => total <= budget::CLONED_MOVES,
+                };
+                cloning.cloned[function] = always[function] && cost <= budget::CLONED_FACTORY
+                    || moving[function] && is_affordable;
+                if cloning.cloned[function] {
+                    (costs[function], synchronising[function]) = (cost, synchronises);
                 }
-                total = total.saturating_add(if counted { cost } else { 0 });
-            }
-            if total <= if is_small { budget } else { size + size / 3 + 20_000 } {
-                break;
             }
         }
         cloning
@@ -110,7 +104,12 @@ impl Cloning {
         else {
             return false;
         };
-        let Some(target) = types.pointee(*result) else { return false };
+        let is_maker = |call: &Call| matches!(call.callee, Operand::Function(callee) if matches!(models.of(callee), Some(Model::InitLock { .. })));
+        // Its parameters may say which lock is made, and of which kind.
+        let Some(target) = types.pointee(*result) else {
+            return outline.body.parameter_count > 0
+                && outline.calls.iter().any(|(_, call)| is_maker(call));
+        };
         let untyped = types[target] == Type::Void;
         let (mut makes_lock, mut returns_new) = (false, false);
         for (_, call) in &outline.calls {
@@ -154,10 +153,28 @@ impl Cloning {
 
     /// Whether one more clone of `function` is made, which then counts against the budget.
     pub fn take(&mut self, function: FunctionId, size: u32) -> bool {
-        let granted = self.cloned[function.index()] && self.spare >= u64::from(size);
-        self.spare -= if granted { u64::from(size) } else { 0 };
-        granted
+        let spent = &mut self.spent[function.index()];
+        *spent += u64::from(size);
+        self.cloned[function.index()] && *spent <= budget::ALL_CLONES
     }
+}
+
+fn is_parameter(outline: &Outline, operand: Operand) -> bool {
+    matches!(operand, Operand::Local(local) if local.raw() < outline.body.parameter_count)
+}
+
+fn names_lock_or_thread(model: Model) -> bool {
+    matches!(
+        model,
+        Model::Lock(_)
+            | Model::Unlock { .. }
+            | Model::InitLock { .. }
+            | Model::Wait { .. }
+            | Model::Signal { .. }
+            | Model::Once { .. }
+            | Model::Spawn(_)
+            | Model::Join(_)
+    )
 }
 
 fn uses_addresses(model: Model) -> bool {
@@ -200,9 +217,9 @@ fn moves_addresses(
         })
     };
     let parameters = &outline.body.locals.raw[..outline.body.parameter_count as usize];
-    parameters.iter().any(|parameter| is_address(parameter.ty))
-        && (is_address(result)
-            || outline.calls.iter().any(|(_, call)| passes_on(call))
-            || stores()
-            || !outline.calls.is_empty() && tests_a_number(outline))
+    is_address(result) && !parameters.is_empty()
+        || parameters.iter().any(|parameter| is_address(parameter.ty))
+            && (outline.calls.iter().any(|(_, call)| passes_on(call))
+                || stores()
+                || !outline.calls.is_empty() && tests_a_number(outline))
 }

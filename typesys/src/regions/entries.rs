@@ -33,7 +33,9 @@ impl<'p> Regions<'p> {
             }
             false => options.entries.contains(&functions[*id].name) && main != Some(*id),
         };
-        let entries: Vec<FunctionId> = defined().filter(is_entry).collect();
+        let mut entries: Vec<FunctionId> = defined().filter(is_entry).collect();
+        // All else is found from the roots, so the order of files and functions makes no difference.
+        entries.sort_by_key(|id| &functions[*id].name);
 
         self.main = main.map(|main| self.shared_instance(main));
         let library = self.graph.spots.start_of(Origin::Library, Object::default());
@@ -66,7 +68,10 @@ impl<'p> Regions<'p> {
         self.lose_linker_tables();
         if main.is_none() && options.entries.is_empty() {
             let exported = self.program.globals.iter_enumerated();
-            for (id, _) in exported.filter(|(_, g)| g.defined && g.linkage == Linkage::External) {
+            let mut exported: Vec<_> =
+                exported.filter(|(_, g)| g.defined && g.linkage == Linkage::External).collect();
+            exported.sort_by_key(|(_, global)| &global.name);
+            for (id, _) in exported {
                 self.global_spot(id);
             }
             let lost = self.graph.lost_functions(UNTYPED);
@@ -149,7 +154,7 @@ impl<'p> Regions<'p> {
                 == Linkage::External;
         for (id, local) in body.locals.iter_enumerated().take(body.parameter_count as usize) {
             let is_integer = matches!(types[local.ty], Type::Int { .. });
-            if !is_integer || types.size_of(local.ty) >= Types::POINTER_SIZE {
+            if !is_integer || types.size_of(local.ty) >= types.pointer_size() {
                 self.bind(instance, id, UNKNOWN);
             }
             // What the function stores in its caller's struct is the caller's to use.
@@ -189,7 +194,7 @@ impl<'p> Regions<'p> {
         let libraries = [a, b].map(|function| self.libraries_of.get(&function));
         match libraries {
             [Some(a), Some(b)] if self.main.is_some() && self.entries.is_empty() => {
-                a.iter().any(|library| b.has(library))
+                !a.is_disjoint(b)
             }
             _ => true,
         }
@@ -203,7 +208,7 @@ impl<'p> Regions<'p> {
         for (call, function) in &mismatched {
             self.call_function(*call, *function);
         }
-        let mut changed = !mismatched.is_empty() | self.settle_allocators();
+        let mut changed = !mismatched.is_empty();
         let pointer_calls = self.rules.iter().filter_map(|rule| match rule {
             Rule::Call(call) if self.resolved(*call).targets.is_empty() => Some(*call),
             _ => None,
@@ -212,6 +217,7 @@ impl<'p> Regions<'p> {
             self.call_through(call, ANYWHERE);
             changed = true;
         }
+        changed = changed || self.call_strangers();
         if changed || self.main.is_some() {
             return changed;
         }

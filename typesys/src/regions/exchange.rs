@@ -98,7 +98,8 @@ impl<'p> Regions<'p> {
     pub(super) fn exchange_words(&mut self, address: NodeId, ty: TypeId, receives: bool) {
         for leaf in self.graph.spots.layout.leaves(ty).iter().flat_map(|leaves| leaves.iter()) {
             if matches!(self.graph.filter(leaf.ty), Filter::Functions(_))
-                || matches!(self.program.types[leaf.ty], Type::Int { bytes: 8.., .. })
+                || matches!(self.program.types[leaf.ty], Type::Int { .. })
+                    && self.graph.spots.layout.holds_address(leaf.ty)
             {
                 let shape = self.leaf_shape(leaf);
                 self.require(

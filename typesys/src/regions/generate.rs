@@ -7,9 +7,6 @@ use super::{CallId, Instance, InstanceId, Regions, Resolved, Rule};
 use crate::outline::{Definition, ENTRY, Outline};
 use lock2race_ir::*;
 
-/// Initialisers with more addresses than this do not keep their elements apart.
-const DISTINCT_ELEMENTS: usize = 64;
-
 /// Which of an instance's nodes each local uses. Casts share their operand's.
 pub struct Slots {
     of_local: Vec<Option<u32>>,
@@ -20,14 +17,12 @@ impl<'p> Regions<'p> {
     fn slots_of(&self, outline: &Outline) -> Slots {
         let locals = &outline.body.locals;
         let has_region = |local: &Local| {
-            // An address can be copied in pieces, which only a small program can afford to follow.
+            // An address can be copied in pieces.
             let is_piece = matches!(
                 self.program.types[local.ty],
                 Type::Int { bytes: 1, .. } | Type::Opaque { .. }
             );
-            local.in_memory
-                || self.graph.spots.layout.holds_address(local.ty)
-                || self.is_small && is_piece
+            local.in_memory || self.graph.spots.layout.holds_address(local.ty) || is_piece
         };
         let mut slots = Slots { of_local: vec![None; locals.len()], filters: Vec::new() };
         for (id, local) in locals.iter_enumerated().filter(|(_, local)| has_region(local)) {
@@ -133,7 +128,7 @@ impl<'p> Regions<'p> {
     pub(super) fn initialise(&mut self, id: GlobalId) {
         let global = &self.program.globals[id];
         let start = self.global_spot(id);
-        let distinct = global.initial.len() <= DISTINCT_ELEMENTS;
+        let distinct = global.initial.len() <= crate::budget::DISTINCT_ELEMENTS;
         for initial in &global.initial {
             let value = match &initial.value {
                 Constant::Function(function) => Some(self.function_spot(*function)),
@@ -271,11 +266,21 @@ impl<'p> Regions<'p> {
                     shifted(self, left, step(self, right, 1, -1));
                 }
             }
-            Value::Binary(BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Remainder, ..)
-            | Value::Compare(_) => {}
+            // Dividing and multiplying again rounds an address.
+            Value::Binary(BinaryOp::Divide, left, _) => shifted(self, left, Shift::Unknown(1)),
+            Value::Binary(BinaryOp::Multiply, left, right) => {
+                let is_quotient = |side: &Operand| matches!(outline.origin(*side), Operand::Local(it) if matches!(outline.definition(it), Definition::Several | Definition::Value(Value::Binary(BinaryOp::Divide, ..))));
+                [left, right]
+                    .into_iter()
+                    .filter(is_quotient)
+                    .for_each(|side| shifted(self, side, Shift::By { bytes: 0, element: 1 }));
+            }
+            Value::Binary(BinaryOp::Remainder, ..) | Value::Compare(_) => {}
             Value::Binary(op, left, right) => {
                 let clears_low_bits = op == BinaryOp::And
-                    && self.constant(instance, right).is_some_and(|mask| mask < 0 && mask % 8 == 0);
+                    && self.constant(instance, right).is_some_and(|mask| {
+                        mask < 0 && mask % self.program.types.pointer_size() as i64 == 0
+                    });
                 for operand in [left, right] {
                     if !clears_low_bits {
                         shifted(self, operand, Shift::By { bytes: 0, element: 1 });

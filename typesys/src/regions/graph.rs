@@ -5,7 +5,8 @@
 
 use super::offsets::Offsets;
 use super::signatures::{SignatureId, Signatures, UNTYPED};
-use super::spots::{ANYWHERE, ObjectId, Origin, SpotId, Spots};
+use super::spots::{ANYWHERE, ObjectId, Origin, Spot, SpotId, Spots};
+use crate::budget::{FUNCTIONS_BESIDE_UNKNOWN, POINTS_TO, PRECIOUS_TARGETS, SPREAD_CELLS};
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -21,12 +22,6 @@ pub const UNKNOWN: NodeId = NodeId::from_raw_unchecked(1);
 
 /// Sets up to this size are searched; larger ones are indexed.
 const SEARCHED: usize = 24;
-
-/// A pointer that may be any lost function lists this many others, and loses the rest.
-const FUNCTIONS_BESIDE_UNKNOWN: usize = 16;
-
-/// How many cells of one object, in a large program, may stand for more than one offset.
-const SPREAD_CELLS: usize = 48;
 
 type Batch = SmallVec<[SpotId; 8]>;
 
@@ -102,16 +97,10 @@ pub struct Graph<'p> {
     contents: Vec<Contents>,
     lost_functions: FxHashMap<SignatureId, NodeId>,
     limit: u32,
-    /// Whether a pointer may hold a function of any type.
-    is_lenient: bool,
 }
 
-/// How much more an ordinary spot weighs than a function, thread or lock.
-const ORDINARY_WEIGHT: u32 = 16;
-
 impl<'p> Graph<'p> {
-    /// A graph whose sets hold up to `limit` ordinary spots.
-    pub fn new(spots: Spots<'p>, signatures: Signatures<'p>, limit: u32, is_small: bool) -> Self {
+    pub fn new(spots: Spots<'p>, signatures: Signatures<'p>) -> Self {
         let mut graph = Self {
             spots,
             signatures,
@@ -124,8 +113,7 @@ impl<'p> Graph<'p> {
             cell_of_spot: Vec::new(),
             contents: Vec::new(),
             lost_functions: FxHashMap::default(),
-            limit: limit * ORDINARY_WEIGHT,
-            is_lenient: is_small,
+            limit: POINTS_TO * PRECIOUS_TARGETS,
         };
         graph.node(Filter::Anything);
         graph.node_with(ANYWHERE);
@@ -181,7 +169,6 @@ impl<'p> Graph<'p> {
     fn implies(&self, node: &Node, spot: SpotId) -> bool {
         node.is_vague
             && spot != ANYWHERE
-            && !self.is_lenient
             && matches!(node.filter, Filter::Functions(_))
             && self.lost.contains(spot.index())
     }
@@ -203,7 +190,7 @@ impl<'p> Graph<'p> {
         }
         let is_admitted = match (node.filter, self.spots.function_at(spot)) {
             (Filter::Anything, _) => true,
-            (Filter::Functions(_), Some(_)) if self.is_lenient => true,
+
             (Filter::Functions(signature), Some(function)) => {
                 !self.implies(node, spot) && self.signatures.may_hold(signature, function)
             }
@@ -223,7 +210,6 @@ impl<'p> Graph<'p> {
         }
         if node.is_vague
             && node.spots.len() > FUNCTIONS_BESIDE_UNKNOWN
-            && !self.is_lenient
             && matches!(node.filter, Filter::Functions(_))
         {
             return self.add(ESCAPE, spot);
@@ -235,7 +221,7 @@ impl<'p> Graph<'p> {
             return self.add(ESCAPE, spot);
         }
         let light = node.filter == Filter::Anything && self.spots.is_precious(spot);
-        self.nodes[id].weight += if light { 1 } else { ORDINARY_WEIGHT };
+        self.nodes[id].weight += if light { 1 } else { PRECIOUS_TARGETS };
         self.insert(id, spot);
         if self.nodes[id].weight > self.limit {
             for spot in self.nodes[id].spots.clone() {
@@ -280,7 +266,7 @@ impl<'p> Graph<'p> {
     pub fn include(&mut self, from: NodeId, to: NodeId) {
         // Not even an unknown address passes between pointers to data and pointers to code.
         let is_code = [from, to].map(|node| self.nodes[node].filter.is_code());
-        if !self.is_lenient && matches!(is_code, [Some(a), Some(b)] if a != b) {
+        if matches!(is_code, [Some(a), Some(b)] if a != b) {
             return;
         }
         let targets = &self.nodes[from].targets;
@@ -333,8 +319,7 @@ impl<'p> Graph<'p> {
     pub fn affordable(&mut self, id: SpotId, is_shifted: bool) -> SpotId {
         let spot = self.spots.spots[id];
         let contents = self.contents.get(spot.object.index());
-        if self.is_lenient
-            || contents.is_none_or(|contents| contents.spread.len() < SPREAD_CELLS)
+        if contents.is_none_or(|contents| contents.spread.len() < SPREAD_CELLS)
             || self.spots.objects[spot.object].typed && spot.offsets.is_exact() && !is_shifted
         {
             return id;
@@ -372,7 +357,8 @@ impl<'p> Graph<'p> {
 
     fn new_cell(&mut self, id: SpotId, key: CellKey) -> Cell {
         let spot = self.spots.spots[id];
-        let ty = spot.member.map(|member| self.spots.layout.describe(member));
+        let member = spot.member.filter(|member| !self.spots.layout.is_mixed(*member));
+        let ty = member.map(|member| self.spots.layout.describe(member));
         let in_struct = ty.filter(|(record, _)| !self.spots.layout.types.records[*record].is_union);
         let filter = in_struct.map_or(Filter::Anything, |(_, field)| self.filter(field.ty));
         let stored = self.node(filter);
@@ -436,32 +422,37 @@ impl<'p> Graph<'p> {
         contents.flat_map(|contents| contents.exact.iter().chain(&contents.spread)).map(|c| c.1)
     }
 
-    /// What a load from `id` may give once the constraints are solved.
-    pub fn loaded_from(&mut self, id: SpotId) -> Vec<SpotId> {
-        if let Some(Some(cell)) = self.cell_of_spot.get(id.index()) {
-            return self.members(cell.loaded).collect();
-        }
-        let spot = self.spots.spots[id];
-        let mut nodes: Vec<NodeId> =
-            self.overlapping(spot.object, spot.offsets).iter().map(|cell| cell.stored).collect();
-        match spot.member {
-            Some(member) if self.spots.objects[spot.object].escaped => {
-                let shared = self.spots.any_member(member);
-                nodes.push(self.cell(shared).loaded);
-            }
-            None if id == ANYWHERE || self.is_exposed(id) => nodes.push(UNKNOWN),
-            _ => {}
-        }
-        nodes.into_iter().flat_map(|node| self.members(node)).collect()
+    pub fn spots_of(&self, node: NodeId) -> impl Iterator<Item = Spot> + '_ {
+        self.members(node).map(|spot| self.spots.spots[spot])
     }
 
-    /// Whether a pointer that is not followed may be used to write at `id`.
-    pub fn is_exposed(&self, id: SpotId) -> bool {
-        let spot = self.spots.spots[id];
-        match spot.member {
-            None => self.contents.get(spot.object.index()).is_some_and(|contents| contents.exposed),
-            Some(_) => false,
+    /// The nodes that a load from `spot` reads, once the constraints are solved.
+    pub fn read_at(&self, spot: Spot) -> Vec<NodeId> {
+        if let Some(Some(cell)) =
+            self.spots.spots.find(&spot).and_then(|id| self.cell_of_spot.get(id.index()))
+        {
+            return vec![cell.loaded];
         }
+        let mut nodes: Vec<NodeId> =
+            self.overlapping(spot.object, spot.offsets).iter().map(|cell| cell.stored).collect();
+        let is_exposed =
+            self.contents.get(spot.object.index()).is_some_and(|contents| contents.exposed);
+        match spot.member {
+            Some(member)
+                if self.spots.objects[spot.object].escaped
+                    || matches!(self.spots.origins[spot.object], Origin::Member(_)) =>
+            {
+                let members = self.spots.layout.overlaid(member).iter().chain([&member]);
+                let shared =
+                    members.filter_map(|member| self.spots.origins.find(&Origin::Member(*member)));
+                nodes.extend(
+                    shared.flat_map(|object| self.all_cells(object)).map(|cell| cell.loaded),
+                );
+            }
+            None if spot == Spot::ANYWHERE || is_exposed => nodes.push(UNKNOWN),
+            _ => {}
+        }
+        nodes
     }
 
     pub fn filter(&self, ty: lock2race_ir::TypeId) -> Filter {

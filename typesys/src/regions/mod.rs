@@ -23,7 +23,7 @@ pub use query::RegionId;
 use crate::Options;
 use crate::models::Models;
 use crate::outline::{Outline, Outlines};
-use crate::small_set::SmallSet;
+
 use cloning::Cloning;
 use graph::{Graph, NodeId, RuleId};
 use index_vec::{IndexVec, define_index_type};
@@ -35,9 +35,6 @@ use smallvec::SmallVec;
 use spots::{ShapeId, Shift, SpotId, Spots};
 
 define_index_type! { pub struct InstanceId = u32; }
-
-/// Programs up to this many instructions get the most precise treatment everywhere.
-const SMALL_PROGRAM: u64 = 5_000;
 
 /// A function with region variables of its own.
 pub struct Instance {
@@ -151,12 +148,11 @@ pub struct Regions<'p> {
     pub destructors: Vec<InstanceId>,
     /// What a library's clients can call.
     pub entries: Vec<InstanceId>,
-    pub is_small: bool,
-    /// Whether an unknown function was taken to return new memory.
-    pub trusts_allocators: bool,
+
     /// Whether it calls a function without a body that no system header declares.
     lacks_own_code: bool,
-    maybe_allocators: Vec<CallId>,
+
+    unknown_calls: Vec<CallId>,
     reinterpreted: FxHashSet<TypeId>,
     /// The members of what unknown code was given, and may write at any later time.
     pub kept_members: FxHashSet<layout::Member>,
@@ -164,7 +160,7 @@ pub struct Regions<'p> {
     /// Whether it was also given an object that may be any lost one.
     pub keeps_lost_objects: bool,
     kept_callbacks: FxHashMap<&'p str, NodeId>,
-    libraries_of: FxHashMap<FunctionId, SmallSet<&'p str>>,
+    libraries_of: FxHashMap<FunctionId, std::collections::BTreeSet<&'p str>>,
     filled_types: FxHashSet<TypeId>,
     /// The calls that hand a library a lock function itself, as a callback.
     pub handed_primitives: Vec<(CallId, FunctionId)>,
@@ -215,16 +211,9 @@ impl<'p> Regions<'p> {
         outlines: &'p Outlines<'p>,
         options: &Options,
     ) -> Self {
-        let size: u64 = outlines.iter().flatten().map(|outline| u64::from(outline.size)).sum();
-        let is_small = size <= SMALL_PROGRAM && options.as_if == crate::Scale::Actual;
-        let limit = match size {
-            _ if is_small => 96,
-            ..=100_000 => 16,
-            _ => 6,
-        };
         let layout = Layout::new(program, models);
         let signatures = Signatures::new(program, outlines, &layout);
-        let mut graph = Graph::new(Spots::new(layout), signatures, limit, is_small);
+        let mut graph = Graph::new(Spots::new(layout), signatures);
         let mut channel = || graph.node(graph::Filter::Anything);
         let channels = Channels {
             variable_arguments: channel(),
@@ -245,10 +234,10 @@ impl<'p> Regions<'p> {
             constructors: Vec::new(),
             destructors: Vec::new(),
             entries: Vec::new(),
-            is_small,
-            trusts_allocators: false,
+
             lacks_own_code: false,
-            maybe_allocators: Vec::new(),
+
+            unknown_calls: Vec::new(),
             reinterpreted: FxHashSet::default(),
             kept_members: FxHashSet::default(),
             kept_types: FxHashSet::default(),
@@ -258,7 +247,7 @@ impl<'p> Regions<'p> {
             libraries_of: FxHashMap::default(),
             handed_primitives: Vec::new(),
             graph,
-            cloning: Cloning::new(program, models, outlines, size, is_small),
+            cloning: Cloning::new(program, models, outlines),
             rules: IndexVec::new(),
             shared_instances: FxHashMap::default(),
             slots: outlines.iter().map(|_| None).collect(),
@@ -275,6 +264,7 @@ impl<'p> Regions<'p> {
         while regions.fill_gaps() {
             regions.propagate();
         }
+        regions.freeze();
         regions
     }
 
@@ -400,6 +390,11 @@ impl<'p> Regions<'p> {
 
     pub fn allocates(&self, function: FunctionId) -> bool {
         self.cloning.allocates(function)
+    }
+
+    /// Whether the call at a site is of a function without a body, or with a model.
+    pub fn is_library_call(&self, site: Site) -> bool {
+        matches!(self.program.call_at(site).map(|call| call.callee), Some(Operand::Function(callee)) if self.outlines[callee].is_none())
     }
 
     pub fn is_recursive(&self, function: FunctionId) -> bool {

@@ -1,6 +1,5 @@
 //! Calls to functions that have neither a body nor a model.
 
-use super::allocators::takes_only_sizes;
 use super::graph::{ESCAPE, NodeId, UNKNOWN};
 use super::signatures::UNTYPED;
 use super::spots::{ObjectId, Origin};
@@ -13,6 +12,37 @@ impl<'p> Regions<'p> {
     pub fn can_be_named_outside(&self, object: ObjectId) -> bool {
         self.lacks_own_code
             && matches!(self.graph.spots.origins[object], Origin::Global(global) if self.program.globals[global].linkage != Linkage::Internal)
+    }
+
+    /// A pointer whose origin is lost is one of the program's own functions, or else one that by the
+    /// `unknown-call` assumption calls none of them. Only where it can be nothing but a stranger's
+    /// is it taken to run what it is given.
+    pub(super) fn call_unknown(&mut self, id: CallId) {
+        for operand in &self.call(id).arguments {
+            if let Some(node) = self.operand_node(id.instance, *operand) {
+                self.graph.include(node, ESCAPE);
+            }
+        }
+        self.give_result(id, UNKNOWN);
+        self.unknown_calls.push(id);
+    }
+
+    /// Returns whether there was any such call.
+    pub(super) fn call_strangers(&mut self) -> bool {
+        let mut calls = std::mem::take(&mut self.unknown_calls);
+        calls.retain(|id| {
+            self.resolved(*id)
+                .targets
+                .iter()
+                .all(|target| !matches!(target, super::Target::Body(_)))
+        });
+        // In a library it is the client's, which runs the functions that it is handed and looks for no more.
+        let is_program = self.program.function_named("main").is_some();
+        calls.retain(|id| {
+            is_program || self.call(*id).arguments.iter().any(|it| self.is_code(*id, *it))
+        });
+        calls.iter().for_each(|id| self.call_outside(*id, None));
+        !calls.is_empty()
     }
 
     /// A call to a function that has neither a body nor a model.
@@ -63,14 +93,12 @@ impl<'p> Regions<'p> {
                 }
                 Some((target, _)) => {
                     let is_pointer = types.pointee(ty).is_some();
-                    if exposure.is_some() || self.is_small {
-                        let leaves = self.graph.spots.layout.leaves(target);
-                        let elements = match is_pointer && leaves.is_none_or(|it| !it.is_empty()) {
-                            true => self.along_array(node, types.size_of(target)),
-                            false => node,
-                        };
-                        self.hand_over(Some(id), elements, target, true);
-                    }
+                    let leaves = self.graph.spots.layout.leaves(target);
+                    let elements = match is_pointer && leaves.is_none_or(|it| !it.is_empty()) {
+                        true => self.along_array(node, types.size_of(target)),
+                        false => node,
+                    };
+                    self.hand_over(Some(id), elements, target, true);
                     if exposure.is_some() && !is_standard && is_pointer {
                         self.keep_members(target);
                     }
@@ -96,9 +124,7 @@ impl<'p> Regions<'p> {
             self.exchange(UNKNOWN, ty, Some(texts));
         }
         let is_data = |ty: TypeId| types.pointee(ty).is_none_or(is_text);
-        if function.is_none() && !self.is_small && takes_only_sizes(outline, call) {
-            self.maybe_allocators.push(id);
-        } else if !is_system || !result_type.is_some_and(is_data) {
+        if !is_system || !result_type.is_some_and(is_data) {
             self.give_result(id, UNKNOWN);
         } else if result_type.is_some_and(|ty| types.pointee(ty).is_some()) {
             self.give_result(id, self.channels.library);
@@ -117,6 +143,14 @@ impl<'p> Regions<'p> {
         }
     }
 
+    fn is_code(&self, id: CallId, operand: Operand) -> bool {
+        let (outline, types) = (self.outline(id.instance), &self.program.types);
+        let forms = [outline.origin(operand), operand];
+        let mut targets = forms.iter().filter_map(|it| types.pointee(outline.type_of(*it)?));
+        matches!(forms[0], Operand::Function(_))
+            || targets.any(|ty| matches!(types[ty], Type::Function { .. }))
+    }
+
     /// An argument of unknown code that is a function, a `void *` or an integer.
     fn hand_untyped(
         &mut self,
@@ -125,16 +159,12 @@ impl<'p> Regions<'p> {
         node: NodeId,
         (is_named, is_standard): (bool, bool),
     ) {
-        let (outline, types) = (self.outline(id.instance), &self.program.types);
-        let forms = [outline.origin(operand), operand];
-        let mut targets = forms.iter().filter_map(|it| types.pointee(outline.type_of(*it)?));
-        let is_code = matches!(forms[0], Operand::Function(_))
-            || targets.any(|ty| matches!(types[ty], Type::Function { .. }));
-        if is_code && (is_named || self.is_small) {
+        let forms = [self.outline(id.instance).origin(operand), operand];
+        if self.is_code(id, operand) {
             let signature =
                 forms.map(|it| self.signature_of(id, it)).into_iter().find(|it| *it != UNTYPED);
             self.expose(Some(id), node, signature.unwrap_or(UNTYPED));
-        } else if !is_standard && (is_named || self.is_small) {
+        } else if !is_standard {
             self.require(node, Rule::Expose(Some(id)));
             if is_named {
                 self.require(node, Rule::HandOver(id));

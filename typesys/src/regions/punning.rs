@@ -96,15 +96,10 @@ impl Regions<'_> {
     }
 
     pub(super) fn copy_untyped(&mut self, to: NodeId, from: NodeId) {
-        if self.is_small {
-            self.require(to, Rule::LoseWith { other: from });
-            self.require(from, Rule::LoseWith { other: to });
-            let (to, from) = (self.spread(to, 1), self.spread(from, 1));
-            let bytes = self.load(from);
-            self.store(to, bytes);
-        } else {
-            self.graph.include(to, ESCAPE);
-            self.graph.include(from, ESCAPE);
-        }
+        self.require(to, Rule::LoseWith { other: from });
+        self.require(from, Rule::LoseWith { other: to });
+        let (to, from) = (self.spread(to, 1), self.spread(from, 1));
+        let bytes = self.load(from);
+        self.store(to, bytes);
     }
 }

@@ -9,7 +9,7 @@ use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, define_index_type};
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::rc::Rc;
+use std::sync::Arc;
 
 define_index_type! { pub struct SignatureId = u32; }
 
@@ -43,7 +43,7 @@ pub struct Signatures<'p> {
     /// The signatures that each function's own name is used as.
     views: IndexVec<FunctionId, SmallSet<SignatureId>>,
     /// Those that each is converted to, in any number of steps, and itself.
-    conversions: Vec<Rc<FixedBitSet>>,
+    conversions: Vec<Arc<FixedBitSet>>,
 }
 
 impl<'p> Signatures<'p> {
@@ -91,7 +91,7 @@ impl<'p> Signatures<'p> {
             .gather(|signature, bits| bits.grow_and_insert(signature));
         let mut open = FixedBitSet::clone(&conversions[UNTYPED.index()]);
         to_open.iter().for_each(|edge| open.union_with(&conversions[edge.1]));
-        conversions[UNTYPED.index()] = Rc::new(open);
+        conversions[UNTYPED.index()] = Arc::new(open);
         let examples = codes.iter().flatten().map(|code| (code.signature, code.ty)).collect();
         Self { program, examples, spelt, codes, views, conversions }
     }

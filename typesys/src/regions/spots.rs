@@ -3,6 +3,7 @@
 use super::InstanceId;
 use super::layout::{Layout, Member};
 use super::offsets::{Offsets, UNBOUNDED, bounded};
+use crate::budget::SPOTS_PER_OBJECT;
 use crate::interner::Interner;
 use index_vec::{IndexVec, define_index_type};
 use lock2race_ir::*;
@@ -11,9 +12,6 @@ use rustc_hash::FxHashMap;
 define_index_type! { pub struct ObjectId = u32; }
 define_index_type! { pub struct SpotId = u32; }
 define_index_type! { pub struct ShapeId = u32; }
-
-/// Past this many places in one object, constant steps count as unknown ones, so that loops end.
-const SPOTS_PER_OBJECT: u32 = 300;
 
 /// Stands for every object that has escaped, and for what the program did not create.
 pub const ANYWHERE: SpotId = SpotId::from_raw_unchecked(0);
@@ -49,11 +47,16 @@ pub struct Object {
 }
 
 /// Places in an object, with the member that was named to reach them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Spot {
     pub object: ObjectId,
     pub offsets: Offsets,
     pub member: Option<Member>,
+}
+
+impl Spot {
+    pub const ANYWHERE: Self =
+        Self { object: ObjectId::from_raw_unchecked(0), offsets: Offsets::ZERO, member: None };
 }
 
 /// What a path does to a pointer.
@@ -133,8 +136,10 @@ impl<'p> Spots<'p> {
         self.start_of(Origin::Member(member), Object::default())
     }
 
-    pub fn all_of(&mut self, object: ObjectId) -> SpotId {
-        self.spot(Spot { object, offsets: Offsets::elements(1, None), member: None })
+    /// The start of an object that exists.
+    pub fn start(&self, origin: Origin) -> Option<Spot> {
+        let member = if let Origin::Member(member) = origin { Some(member) } else { None };
+        Some(Spot { object: self.origins.find(&origin)?, offsets: Offsets::ZERO, member })
     }
 
     fn spot(&mut self, spot: Spot) -> SpotId {
@@ -194,12 +199,16 @@ impl<'p> Spots<'p> {
         self.functions[spot]
     }
 
-    /// The shape of `path`, with `index` giving the indices that are known.
     pub fn shape(
         &mut self,
         path: &[Projection],
         index: impl Fn(Operand) -> Option<i64>,
     ) -> ShapeId {
+        self.shapes.intern(self.shape_of(path, index))
+    }
+
+    /// The shape of `path`, with `index` giving the indices that are known.
+    pub fn shape_of(&self, path: &[Projection], index: impl Fn(Operand) -> Option<i64>) -> Shape {
         let layout = &self.layout;
         let mut shape = Shape { view: None, offsets: Offsets::ZERO, member: None, selects: false };
         for (position, projection) in path.iter().enumerate() {
@@ -224,10 +233,9 @@ impl<'p> Spots<'p> {
                 }
             }
         }
-        self.shapes.intern(shape)
+        shape
     }
 
-    /// Where a pointer to `spot` leads along `shape`; `None` when the object has another type.
     pub fn project(&mut self, spot: SpotId, shape: ShapeId) -> Option<SpotId> {
         let wanted = self.shapes[shape];
         if !wanted.selects && wanted.offsets == Offsets::ZERO {
@@ -236,19 +244,27 @@ impl<'p> Spots<'p> {
         if let Some(known) = self.projections.get(&(spot, shape)) {
             return *known;
         }
-        let result = self.project_afresh(spot, wanted);
+        if let (Origin::Anywhere | Origin::Member(_), Some(member)) =
+            (self.origin(spot), wanted.member)
+        {
+            self.any_member(member);
+        }
+        let result = self.projected(self.spots[spot], wanted).map(|found| self.spot(found));
         self.projections.insert((spot, shape), result);
         result
     }
 
-    fn project_afresh(&mut self, id: SpotId, shape: Shape) -> Option<SpotId> {
-        let spot = self.spots[id];
-        let base = match self.origin(id) {
+    /// Where a pointer to `spot` leads along `shape`; `None` when the object has another type.
+    pub fn projected(&self, spot: Spot, shape: Shape) -> Option<Spot> {
+        let base = match self.origins[spot.object] {
+            _ if !shape.selects && shape.offsets == Offsets::ZERO => return Some(spot),
             Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread => return None,
-            Origin::Library => return Some(id).filter(|_| !shape.selects),
-            Origin::Anywhere | Origin::Member(_) if !shape.selects => return Some(id),
+            Origin::Library => return Some(spot).filter(|_| !shape.selects),
+            Origin::Anywhere | Origin::Member(_) if !shape.selects => return Some(spot),
             Origin::Anywhere | Origin::Member(_) => {
-                return Some(shape.member.map_or(ANYWHERE, |member| self.any_member(member)));
+                return shape
+                    .member
+                    .map_or(Some(Spot::ANYWHERE), |member| self.start(Origin::Member(member)));
             }
             origin => match (&self.objects[spot.object], shape.view) {
                 (&Object { ty: Some(ty), typed: true, .. }, Some((view, field))) => {
@@ -270,7 +286,7 @@ impl<'p> Spots<'p> {
                 offsets = Offsets::elements(1, None);
             }
         }
-        Some(self.spot(Spot { object: spot.object, offsets, member }))
+        Some(Spot { object: spot.object, offsets, member })
     }
 
     pub fn shift(&mut self, spot: SpotId, shift: Shift) -> Option<SpotId> {
@@ -280,13 +296,15 @@ impl<'p> Spots<'p> {
         if let Some(known) = self.shifts.get(&(spot, shift)) {
             return *known;
         }
-        let result = self.shift_afresh(spot, shift);
+        let result = self.shifted(self.spots[spot], shift).map(|found| self.spot(found));
         self.shifts.insert((spot, shift), result);
         result
     }
 
-    fn shift_afresh(&mut self, id: SpotId, shift: Shift) -> Option<SpotId> {
-        let spot = self.spots[id];
+    pub fn shifted(&self, spot: Spot, shift: Shift) -> Option<Spot> {
+        if spot == Spot::ANYWHERE || matches!(shift, Shift::By { bytes: 0, .. }) {
+            return Some(spot);
+        }
         let array = spot.member.map(|member| self.layout.describe(member).1.ty).filter(|ty| {
             let size = self.layout.types.size_of(self.layout.element(*ty));
             self.layout.element(*ty) != *ty
@@ -297,20 +315,22 @@ impl<'p> Spots<'p> {
                 }
         });
         let member = spot.member.filter(|_| array.is_some() || matches!(shift, Shift::InArray(_)));
-        match self.origin(id) {
+        match self.origins[spot.object] {
             Origin::Function(_) | Origin::Thread(..) | Origin::FirstThread | Origin::Library => {
-                return Some(id);
+                return Some(spot);
             }
             Origin::Member(_) => {
                 let stays =
                     array.is_some() || !matches!(shift, Shift::By { .. } | Shift::Unknown(1));
-                return Some(if stays { id } else { ANYWHERE });
+                return Some(if stays { spot } else { Spot::ANYWHERE });
             }
             _ => {}
         }
         let object = &self.objects[spot.object];
         let offsets = match shift {
-            Shift::Align if spot.offsets.is_exact() => Offsets::exact(spot.offsets.start & !7),
+            Shift::Align if spot.offsets.is_exact() => {
+                Offsets::exact(spot.offsets.start & -(self.layout.types.pointer_size() as i64))
+            }
             Shift::Align => spot.offsets,
             Shift::By { bytes, .. }
                 if object.spots <= SPOTS_PER_OBJECT && spot.offsets.is_exact() =>
@@ -330,7 +350,7 @@ impl<'p> Spots<'p> {
             return None;
         }
         let offsets = if offsets.start < -4096 { Offsets::elements(1, None) } else { offsets };
-        Some(self.spot(Spot { object: spot.object, offsets, member }))
+        Some(Spot { object: spot.object, offsets, member })
     }
 
     /// Everywhere that steps of `size` bytes can lead from `spot` without leaving its array.

@@ -6,7 +6,7 @@ use crate::{Analysis, Operation, Transfer};
 use fixedbitset::FixedBitSet;
 use lock2race_ir::{FunctionId, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub struct Clones(pub Vec<Clone>);
 
@@ -80,7 +80,7 @@ impl Clones {
         let mut merged = Vec::new();
         let mut numbers = vec![None; self.0.len()];
         for (id, old) in self.0.iter().enumerate().filter(|(id, _)| !reached[*id].is_clear()) {
-            let set = *by_address.entry(Rc::as_ptr(&reached[id])).or_insert_with(|| {
+            let set = *by_address.entry(Arc::as_ptr(&reached[id])).or_insert_with(|| {
                 let next = by_members.len();
                 *by_members.entry(reached[id].ones().collect()).or_insert(next)
             });

@@ -2,10 +2,10 @@
 
 use super::Gate;
 use crate::components::{Components, closure};
-use crate::locks::{Kinds, Locks};
+use crate::locks::{Kinds, Locks, Table};
 use crate::models::{Mode, Model, Models, Success};
 use crate::outline::{Outline, Outlines};
-use crate::regions::spots::{ANYWHERE, Origin};
+use crate::regions::spots::Origin;
 use crate::regions::{self, CallId, Instance, InstanceId, Regions, Resolved, Role, Target};
 use crate::survey::{Edge, Runner, Survey};
 use crate::{LockId, LockKind, Options};
@@ -82,8 +82,8 @@ impl<'p> Operations<'p> {
     pub fn new(program: &'p Program, options: &Options) -> Self {
         let models = Models::new(program, options);
         let outlines = regions::outlines(program, &models);
-        let mut survey = Survey::new(Regions::solve(program, &models, &outlines, options));
-        let (gates, of_calls) = Reader::new(&mut survey).read();
+        let survey = Survey::new(Regions::solve(program, &models, &outlines, options), false);
+        let (gates, of_calls) = Reader::new(&Locks::new(&survey)).read();
         let cancels = !survey.calls_to(|model| model == Model::Cancel).is_empty();
         let components = survey.components(|edge| edge.is_nested());
         let interrupts = interrupts(&survey).collect();
@@ -169,9 +169,9 @@ fn interrupts(survey: &Survey) -> impl Iterator<Item = InstanceId> {
 
 type Read = (Vec<Gate>, BTreeMap<(CallId, Option<FunctionId>), Operation>);
 
-struct Reader<'s, 'p> {
-    survey: &'s mut Survey<'p>,
-    locks: Locks,
+struct Reader<'p> {
+    survey: &'p Survey<'p>,
+    locks: Table<'p>,
     gates: BTreeMap<LockId, usize>,
     handles: FxHashMap<CallId, usize>,
     /// The instances that a signal or a fork may run, between any two statements of a slice.
@@ -180,8 +180,9 @@ struct Reader<'s, 'p> {
     under_landings: FixedBitSet,
 }
 
-impl<'s, 'p> Reader<'s, 'p> {
-    fn new(survey: &'s mut Survey<'p>) -> Self {
+impl<'p> Reader<'p> {
+    fn new(locks: &'p Locks<'p>) -> Self {
+        let survey = locks.survey;
         let instances = &survey.regions.instances;
         let callees =
             |at: usize| instances[at].calls.iter().flat_map(nested).map(InstanceId::index);
@@ -191,7 +192,7 @@ impl<'s, 'p> Reader<'s, 'p> {
         let called = landings.iter().flat_map(|(call, _)| callees(call.instance.index()));
         let under_landings = closure(instances.len(), called, callees);
         let (gates, handles) = Default::default();
-        Self { locks: Locks::new(survey), survey, gates, handles, in_handlers, under_landings }
+        Self { locks: Table::new(locks), survey, gates, handles, in_handlers, under_landings }
     }
 
     fn read(mut self) -> Read {
@@ -241,7 +242,7 @@ impl<'s, 'p> Reader<'s, 'p> {
             }
         }
         self.gates = taken.keys().copied().zip(0..).collect();
-        let name = |lock| self.locks.describe(self.survey, lock, None).name;
+        let name = |lock| self.locks.describe(lock).name;
         taken
             .into_iter()
             .map(|(lock, has_readers)| Gate { name: name(lock), has_readers, is_paired: false })
@@ -251,10 +252,10 @@ impl<'s, 'p> Reader<'s, 'p> {
     /// The locks that an argument may be, and the one that it always is.
     fn locks_at(&mut self, call: CallId, at: u8, kind: LockKind) -> (Vec<LockId>, Option<LockId>) {
         let region = self.survey.regions.of_argument(call, at);
-        let set = self.locks.in_region(self.survey, region, kind);
-        let members = self.locks.members(set).iter();
-        let all = members.flat_map(|lock| self.locks.overlapping(*lock)).copied().collect();
-        (all, self.locks.single(set))
+        let set = self.locks.locks.in_region(region, kind);
+        let members = self.locks.members(set);
+        let all = members.iter().flat_map(|lock| self.locks.overlapping(*lock)).copied().collect();
+        (all, self.locks.locks[set].is_single.then(|| members[0]))
     }
 
     fn gate_at(&mut self, call: CallId, position: u8, kind: LockKind) -> Option<usize> {
@@ -300,7 +301,8 @@ impl<'s, 'p> Reader<'s, 'p> {
                     region = self.survey.regions.contents(region);
                 }
                 let spot = self.survey.regions.members(region).single()?;
-                let Origin::Thread(instance, number) = self.survey.regions.spots().origin(spot)
+                let Origin::Thread(instance, number) =
+                    self.survey.regions.spots().origins[spot.object]
                 else {
                     return None;
                 };
@@ -310,12 +312,19 @@ impl<'s, 'p> Reader<'s, 'p> {
                     Model::Cancel => {
                         let region = self.survey.regions.of_argument(other, 0);
                         let threads = self.survey.regions.members(region);
-                        threads.is_empty() || threads.has(spot) || threads.has(ANYWHERE)
+                        region == regions::RegionId::UNKNOWN
+                            || threads.is_empty()
+                            || threads.has(spot)
+                            || threads.iter().any(|it| {
+                                self.survey.regions.spots().origins[it.object] == Origin::Anywhere
+                            })
                     }
                     Model::ExitThread => self.in_handlers.contains(other.instance.index()),
                     _ => false,
                 });
-                return (!ends_unseen).then_some(Operation::Join { handle });
+                let locks = self.locks.locks;
+                let may_fail = locks.may_be_detached(locks.joined_by(call, join));
+                return (!ends_unseen && !may_fail).then_some(Operation::Join { handle });
             }
             Model::ExitThread | Model::ContinueUnwinding => Operation::ExitThread,
             Model::SetJump => Operation::SetJump,

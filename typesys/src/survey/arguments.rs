@@ -3,7 +3,7 @@
 use super::Survey;
 use crate::models::Model;
 use crate::outline::argument;
-use crate::regions::spots::{ObjectId, Origin, SpotId};
+use crate::regions::spots::{ObjectId, Origin, Spot};
 use crate::regions::{CallId, RegionId, Target};
 use lock2race_ir::*;
 
@@ -120,20 +120,19 @@ impl Survey<'_> {
     }
 
     /// What a write through a pointer to `region` may reach.
-    pub fn written_region(&mut self, region: RegionId, spills: bool) -> RegionId {
+    pub fn written_region(&self, region: RegionId, spills: bool) -> RegionId {
         let spots = self.regions.spots();
         let is_array = |member| {
             let ty = spots.layout.describe(member).1.ty;
             spots.layout.element(ty) != ty
         };
-        let reached =
-            self.regions.members(region).iter().map(|spot| spots.spots[*spot]).filter(|spot| {
-                spills
-                    && !spot.member.is_some_and(is_array)
-                    && spots.objects[spot.object].ty.is_some_and(|ty| !spots.layout.is_leaf(ty))
-            });
+        let reached = self.regions.members(region).iter().filter(|spot| {
+            spills
+                && !spot.member.is_some_and(is_array)
+                && spots.objects[spot.object].ty.is_some_and(|ty| !spots.layout.is_leaf(ty))
+        });
         let objects: Vec<ObjectId> = reached.map(|spot| spot.object).collect();
-        let runs_on = |spot: &SpotId| matches!(spots.origin(*spot), Origin::Member(member) if spills && !is_array(member));
+        let runs_on = |spot: &Spot| matches!(spots.origins[spot.object], Origin::Member(member) if spills && !is_array(member));
         let start =
             match region == RegionId::EMPTY || self.regions.members(region).iter().any(runs_on) {
                 true => self.regions.union(RegionId::UNKNOWN, region),

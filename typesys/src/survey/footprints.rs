@@ -1,21 +1,20 @@
-//! What a call can do at most: the locks that it touches, and the ways it can leave.
+//! What a call can do at most: whether it synchronises, and the ways in which it can leave.
 
 use super::Survey;
-use crate::locks::{LockSetId, Locks};
+use crate::budget;
 use crate::models::{Model, is_cancellation_point, uses_a_stream};
 use crate::outline::ENTRY;
 use crate::regions::spots::Origin;
-use crate::regions::{CallId, InstanceId, RegionId, Role, Target};
-use crate::{LockId, LockKind};
+use crate::regions::{CallId, InstanceId, Role, Target};
 use fixedbitset::FixedBitSet;
 use lock2race_ir::*;
-use std::collections::VecDeque;
-use std::rc::Rc;
+use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Deed {
     /// Locks, waits, or starts something that does.
     Synchronise,
+    StartThread,
     Jump,
     ExitThread,
     ExitProcess,
@@ -25,236 +24,202 @@ pub enum Deed {
     /// Changes its thread's signal mask or cancellation state.
     Shield,
     Access,
+    /// Has a path that ends the program.
+    Stop,
+    Return,
 }
 
-const DEEDS: usize = 8;
-/// Recursion through more instances than this is a tangle.
-const TANGLE: usize = 100;
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Deeds(u16);
 
+impl Deeds {
+    fn of(deeds: &[Deed]) -> Self {
+        Self(deeds.iter().fold(0, |all, deed| all | 1 << *deed as u16))
+    }
+
+    pub fn has(self, deed: Deed) -> bool {
+        self.has_any(&[deed])
+    }
+
+    fn has_any(self, deeds: &[Deed]) -> bool {
+        self.0 & Self::of(deeds).0 != 0
+    }
+
+    fn add(&mut self, deed: Deed) {
+        self.0 |= Self::of(&[deed]).0;
+    }
+
+    pub fn returns(self) -> bool {
+        self.has(Deed::Return)
+    }
+
+    pub fn leaves_abruptly(self) -> bool {
+        self.has_any(&[Deed::Jump, Deed::ExitThread, Deed::ExitProcess, Deed::Yield])
+    }
+}
+
+#[derive(Default)]
 pub struct Footprints {
-    /// The deeds, then for each lock whether it is used and whether it is signalled.
-    bits: Vec<Rc<FixedBitSet>>,
-    /// The same, with what the threads that it starts do.
-    with_threads: Vec<Rc<FixedBitSet>>,
-    /// The number of calls between an instance and a primitive.
-    distances: Vec<u8>,
-    returns: Vec<bool>,
-    tangled: Vec<bool>,
-    signalled: rustc_hash::FxHashMap<CallId, LockSetId>,
-    relevant: [bool; DEEDS],
+    /// Whether accesses to shared memory are effects.
+    pub with_accesses: bool,
+    deeds: Vec<Deeds>,
+    /// Those that can make no difference in this program.
+    irrelevant: Deeds,
     /// By function, for those without a body.
-    yields: Vec<bool>,
-    streams: Vec<bool>,
-    /// Whether code that is not known has a buffer to jump to.
-    foreign_jumps: bool,
-}
-
-fn used(lock: LockId) -> usize {
-    DEEDS + 2 * lock.index()
+    library: Vec<Deeds>,
+    streams: FixedBitSet,
+    /// The calls that make a lock whose kind depends on whether they have run.
+    makers: FxHashSet<CallId>,
+    helpers: FixedBitSet,
+    wide: FixedBitSet,
+    /// The instances that a function with a `setjmp` may call.
+    below_landings: FixedBitSet,
 }
 
 impl Footprints {
-    pub fn new(survey: &mut Survey, locks: &mut Locks, with_accesses: bool) -> Self {
-        let functions = &survey.program.functions;
+    pub fn new(survey: &Survey, with_accesses: bool) -> Self {
+        let (functions, count) = (&survey.program.functions, survey.callers.len());
         let uses = |wanted: fn(Model) -> bool| !survey.calls_to(wanted).is_empty();
         let cancels = uses(|model| model == Model::Cancel);
         let locks_streams = uses(|model| matches!(model, Model::LockStream { .. }));
-        let listed = |is_needed: bool, test: fn(&str) -> bool| {
-            functions.iter().map(|f| is_needed && f.body.is_none() && test(&f.name)).collect()
+        let jumps_out = has_foreign_buffer(survey);
+        let of_library = |(id, function): (FunctionId, &Function)| {
+            let mut deeds = Deeds::default();
+            if cancels && function.body.is_none() && is_cancellation_point(&function.name) {
+                deeds.add(Deed::Yield);
+            }
+            if jumps_out && !function.system && survey.regions.models.of(id).is_none() {
+                deeds.add(Deed::Jump);
+            }
+            deeds
+        };
+        let is_stream = |function: &Function| {
+            locks_streams
+                && function.body.is_none()
+                && (uses_a_stream(&function.name)
+                    || takes_a_stream(&survey.program.types, function))
         };
         let mut footprints = Self {
-            bits: Vec::new(),
-            with_threads: Vec::new(),
-            distances: vec![u8::MAX; survey.callers.len()],
-            returns: vec![true; survey.callers.len()],
-            signalled: Default::default(),
-            relevant: [true; DEEDS],
-            tangled: Vec::new(),
-            yields: listed(cancels, is_cancellation_point),
-            streams: functions
-                .iter()
-                .map(|f| {
-                    locks_streams
-                        && f.body.is_none()
-                        && (uses_a_stream(&f.name) || takes_a_stream(&survey.program.types, f))
-                })
+            with_accesses,
+            deeds: vec![Deeds::of(&[Deed::Access][..usize::from(with_accesses)]); count],
+            library: functions.iter_enumerated().map(of_library).collect(),
+            streams: (0..functions.len()).filter(|it| is_stream(&functions[*it])).collect(),
+            makers: survey
+                .calls_to(|_| true)
+                .into_iter()
+                .filter(|it| is_maker(survey, *it))
+                .map(|it| it.0)
                 .collect(),
-            foreign_jumps: has_foreign_buffer(survey),
+            ..Self::default()
         };
-        let mut own = vec![Vec::new(); survey.callers.len()];
-        for (call, function, model) in survey.library_calls.clone() {
-            footprints.note_call(
-                survey,
-                locks,
-                (call, function, model),
-                &mut own[call.instance.index()],
-            );
+        for &(call, function, model) in &survey.library_calls {
+            footprints.deeds[call.instance.index()].0 |=
+                footprints.of_call(call, function, model).0;
         }
-        if with_accesses {
-            own.iter_mut().for_each(|bits| bits.push(Deed::Access as usize));
+        footprints.gather(survey);
+        while footprints.note_registrations(survey) {
+            footprints.gather(survey);
         }
-        let components = survey.components(super::Edge::is_nested);
-        let gather = |own: &[Vec<usize>]| {
-            components.gather(|instance, bits| {
-                own[instance].iter().for_each(|bit| bits.grow_and_insert(*bit))
-            })
-        };
-        footprints.bits = gather(&own);
-        // Registering a function matters only if that function does, and it may register more.
-        loop {
-            let counts = |edge: &&super::Edge| {
-                let matters = match edge.role {
-                    Some(Role::Foreign) => footprints.does(edge.callee, Deed::Synchronise),
-                    Some(Role::Signal) => footprints.disturbs(edge.callee),
-                    _ => false,
-                };
-                matters && !own[edge.call.instance.index()].contains(&(Deed::Synchronise as usize))
-            };
-            let registering: Vec<_> =
-                survey.callbacks.iter().filter(counts).map(|edge| edge.call.instance).collect();
-            if registering.is_empty() {
-                break;
-            }
-            registering
-                .iter()
-                .for_each(|instance| own[instance.index()].push(Deed::Synchronise as usize));
-            footprints.bits = gather(&own);
+        footprints.find_irrelevant(survey, cancels);
+        footprints.deeds.iter_mut().for_each(|deeds| deeds.add(Deed::Return));
+        for member in survey.calls.components.members.iter().flatten() {
+            footprints.check_return(survey, (*member).into());
         }
-        let starting =
-            survey.components(|edge| edge.is_nested() || edge.role == Some(Role::Thread));
-        footprints.with_threads = starting.gather(|instance, bits| {
-            own[instance].iter().for_each(|bit| bits.grow_and_insert(*bit))
-        });
-        footprints.tangled =
-            components.of_node.iter().map(|id| components.members[*id].len() > TANGLE).collect();
-        footprints.find_relevant(survey, cancels);
-        footprints.measure_distances(survey, &own);
-        components
-            .members
-            .iter()
-            .flatten()
-            .for_each(|member| footprints.check_return(survey, (*member).into()));
+        footprints.find_helpers(survey);
+        let landings = survey.calls_to(|model| model == Model::SetJump);
+        let callees = landings.iter().flat_map(|it| survey.calls.successors(it.0.instance.index()));
+        footprints.below_landings =
+            crate::components::closure(count, callees, |it| survey.calls.successors(it));
         footprints
     }
 
-    fn note_call(
-        &mut self,
-        survey: &mut Survey,
-        locks: &mut Locks,
-        (call, function, model): (CallId, FunctionId, Option<Model>),
-        bits: &mut Vec<usize>,
-    ) {
-        let mut touch = |survey: &mut Survey, region: RegionId, kind, offset: usize| {
-            let set = locks.in_region(survey, region, kind);
-            bits.extend(locks.members(set).iter().map(|lock| used(*lock) + offset));
-            Some(Deed::Synchronise)
-        };
-        let mut through = |survey: &mut Survey, position, kind, offset| {
-            let region = survey.regions.of_argument(call, position);
-            touch(survey, region, kind, offset)
-        };
-        let deed = match model {
-            Some(Model::Lock(acquire)) => through(survey, acquire.lock, LockKind::Mutex, 0),
-            Some(Model::InitLock { lock, .. })
-                if survey.callers[call.instance]
-                    .iter()
-                    .any(|edge| edge.role == Some(Role::Fork(2))) =>
-            {
-                through(survey, lock, LockKind::Mutex, 0)
-            }
-            Some(Model::Unlock { lock }) => through(survey, lock, LockKind::Mutex, 0),
-            Some(Model::Wait { mutex, .. }) => through(survey, mutex, LockKind::Mutex, 0),
-            Some(Model::Signal { condition }) => through(survey, condition, LockKind::Condition, 1),
-            Some(Model::Once { control, .. }) => through(survey, control, LockKind::Once, 0),
-            Some(Model::Spawn(_)) => {
-                let thread = survey.regions.thread_spot(call);
-                let region = survey.regions.region_at(thread);
-                touch(survey, region, LockKind::Thread, 0)
-            }
-            Some(Model::Join(join)) => {
-                let given = survey.regions.of_argument(call, join.handle);
-                let region = if join.indirect { survey.regions.contents(given) } else { given };
-                touch(survey, region, LockKind::Thread, 0)
-            }
-            Some(Model::LongJump) => Some(Deed::Jump),
-            Some(Model::ExitThread) => Some(Deed::ExitThread),
-            Some(Model::ExitProcess | Model::MayExitProcess { .. }) => Some(Deed::ExitProcess),
-            Some(Model::Fork) => Some(Deed::Fork),
+    fn of_call(&self, call: CallId, function: FunctionId, model: Option<Model>) -> Deeds {
+        use Deed::*;
+        let mut deeds = Deeds::of(match model {
+            Some(Model::Spawn(_)) => &[Synchronise, StartThread],
+            Some(Model::LongJump) => &[Jump, Stop],
+            Some(Model::ExitThread) => &[ExitThread, Stop],
+            Some(Model::ExitProcess | Model::MayExitProcess { .. }) => &[ExitProcess, Stop],
+            Some(Model::NeverReturns) => &[Stop],
+            Some(Model::Fork) => &[Fork],
             Some(
                 Model::MaskSignals
                 | Model::OpenSignals { .. }
                 | Model::SetCancelState
                 | Model::SetCancelType,
-            ) => Some(Deed::Shield),
-            Some(Model::Outside("semaphore" | "barrier")) => Some(Deed::Synchronise),
-            None if self.may_jump_out(&survey.program.functions[function]) => Some(Deed::Jump),
-            _ => None,
-        };
-        if let Some(Model::Signal { condition }) = model {
-            let region = survey.regions.of_argument(call, condition);
-            self.signalled.insert(call, locks.in_region(survey, region, LockKind::Condition));
-        }
-        bits.extend(deed.map(|deed| deed as usize));
-        if self.uses_stream(function)
-            || matches!(model, Some(Model::LockStream { .. } | Model::UnlockStream))
-        {
-            let stream = locks.stream(survey);
-            bits.extend([used(locks.members(stream)[0]), Deed::Synchronise as usize]);
-        }
-        if self.yields(function) {
-            bits.push(Deed::Yield as usize);
+            ) => &[Shield],
+            Some(Model::Outside("semaphore" | "barrier")) => &[Synchronise],
+            Some(model) if synchronises(model) || self.makers.contains(&call) => &[Synchronise],
+            _ if self.uses_stream(function) => &[Synchronise],
+            _ => &[],
+        });
+        deeds.0 |= self.library[function.index()].0;
+        deeds
+    }
+
+    fn gather(&mut self, survey: &Survey) {
+        for members in &survey.calls.components.members {
+            let callees = members.iter().flat_map(|member| survey.calls.successors(*member));
+            let all =
+                callees.chain(members.iter().copied()).fold(0, |all, it| all | self.deeds[it].0);
+            members.iter().for_each(|member| self.deeds[*member] = Deeds(all));
         }
     }
 
-    fn find_relevant(&mut self, survey: &Survey, cancels: bool) {
+    /// Registering a function matters only if that function does, and it may register more.
+    fn note_registrations(&mut self, survey: &Survey) -> bool {
+        let mut has_grown = false;
+        for edge in &survey.callbacks {
+            let matters = match edge.role {
+                Some(Role::Foreign) => self.does(edge.callee, Deed::Synchronise),
+                Some(Role::Signal) => self.disturbs(edge.callee),
+                _ => false,
+            };
+            if matters && !self.does(edge.call.instance, Deed::Synchronise) {
+                self.deeds[edge.call.instance.index()].add(Deed::Synchronise);
+                has_grown = true;
+            }
+        }
+        has_grown
+    }
+
+    fn find_irrelevant(&mut self, survey: &Survey, cancels: bool) {
         let matters = |instance: InstanceId| {
-            self.does(instance, Deed::Synchronise) || self.does(instance, Deed::Access)
+            self.of_all(&[instance]).has_any(&[Deed::Synchronise, Deed::Access])
         };
         let any = |role| survey.handed_over(role).any(|edge| matters(edge.callee));
         let exits =
             any(Role::ProcessExit) || survey.regions.destructors.iter().copied().any(matters);
         let forks = (0..3).any(|part| any(Role::Fork(part)));
-        let jumps = survey
-            .calls_to(|model| model == Model::SetJump)
-            .iter()
-            .any(|(call, _)| matters(call.instance));
-        self.relevant[Deed::ExitProcess as usize] = exits;
-        self.relevant[Deed::Fork as usize] = forks;
-        self.relevant[Deed::Jump as usize] = jumps;
-        self.relevant[Deed::Shield as usize] =
-            cancels || survey.handed_over(Role::Signal).any(|edge| self.disturbs(edge.callee));
-    }
-
-    fn measure_distances(&mut self, survey: &Survey, own: &[Vec<usize>]) {
-        let direct =
-            (0..own.len()).filter(|instance| own[*instance].iter().any(|bit| *bit >= DEEDS));
-        let mut queue: VecDeque<(usize, u8)> = direct.map(|instance| (instance, 0)).collect();
-        while let Some((instance, distance)) = queue.pop_front() {
-            if distance < self.distances[instance] {
-                self.distances[instance] = distance;
-                let callers = survey.callers[instance].iter().filter(|edge| edge.is_nested());
-                queue.extend(callers.map(|edge| (edge.call.instance.index(), distance + 1)));
+        let jumps =
+            survey.calls_to(|it| it == Model::SetJump).iter().any(|it| matters(it.0.instance));
+        for (deed, is_relevant) in
+            [(Deed::ExitProcess, exits), (Deed::Fork, forks), (Deed::Jump, jumps)]
+        {
+            if !is_relevant {
+                self.irrelevant.add(deed);
             }
+        }
+        if !cancels && !survey.handed_over(Role::Signal).any(|edge| self.disturbs(edge.callee)) {
+            self.irrelevant.add(Deed::Shield);
         }
     }
 
     /// Finds functions that never return although nothing declares it.
     fn check_return(&mut self, survey: &Survey, instance: InstanceId) {
         let (regions, outline) = (&survey.regions, survey.regions.outline(instance));
+        let ends = |model| {
+            matches!(
+                model,
+                Model::NeverReturns | Model::ExitProcess | Model::ExitThread | Model::LongJump
+            )
+        };
         let stops = |number| {
             let targets = &regions.resolved(CallId { instance, number }).targets;
             !targets.is_empty()
                 && targets.iter().all(|target| match *target {
-                    Target::Body(callee) => !self.returns(callee),
-                    Target::Library(function) => matches!(
-                        regions.models.of(function),
-                        Some(
-                            Model::NeverReturns
-                                | Model::ExitProcess
-                                | Model::ExitThread
-                                | Model::LongJump
-                        )
-                    ),
+                    Target::Body(callee) => !self.does(callee, Deed::Return),
+                    Target::Library(function) => regions.models.of(function).is_some_and(ends),
                     Target::Unknown => false,
                 })
         };
@@ -265,78 +230,136 @@ impl Footprints {
             returns |= goes_on && matches!(terminator, Terminator::Return { .. });
             terminator.successors().into_iter().filter(move |_| goes_on).map(BlockId::index)
         });
-        self.returns[instance.index()] = returns;
+        if !returns {
+            self.deeds[instance.index()].0 &= !Deeds::of(&[Deed::Return]).0;
+        }
+    }
+
+    fn find_helpers(&mut self, survey: &Survey) {
+        let mut costs = vec![0; self.deeds.len()];
+        for members in &survey.calls.components.members {
+            let (first, id) = (members[0], InstanceId::from_usize(members[0]));
+            if members.len() > budget::NARROW_RECURSION {
+                members.iter().for_each(|member| self.wide.grow_and_insert(*member));
+            } else if !survey.calls.is_on_cycle(first) && !self.has_effect(id) {
+                let below: u64 = survey.calls.successors(first).map(|callee| costs[callee]).sum();
+                let cost = below + u64::from(survey.regions.outline(id).size);
+                if cost <= budget::HELPER {
+                    costs[first] = cost;
+                    self.helpers.grow_and_insert(first);
+                }
+            }
+        }
     }
 
     /// Whether an instance may do something, if that can make a difference in this program.
     pub fn does(&self, instance: InstanceId, deed: Deed) -> bool {
-        self.is_relevant(deed) && self.bits[instance.index()].contains(deed as usize)
+        self.of_all(&[instance]).has(deed)
+    }
+
+    pub fn of_all(&self, instances: &[InstanceId]) -> Deeds {
+        Deeds(
+            instances.iter().fold(0, |all, it| all | self.deeds[it.index()].0) & !self.irrelevant.0,
+        )
+    }
+
+    /// How a function without a body may leave, beyond what its model says.
+    pub fn of_library(&self, function: FunctionId) -> Deeds {
+        Deeds(self.library[function.index()].0 & !self.irrelevant.0)
     }
 
     pub fn is_relevant(&self, deed: Deed) -> bool {
-        self.relevant[deed as usize]
+        !self.irrelevant.has(deed)
     }
 
     /// Whether the effect of an instance is more than its ways of leaving.
     pub fn has_effect(&self, instance: InstanceId) -> bool {
-        [Deed::Synchronise, Deed::Fork, Deed::Shield, Deed::Access]
-            .iter()
-            .any(|deed| self.does(instance, *deed))
+        self.of_all(&[instance]).has_any(&[
+            Deed::Synchronise,
+            Deed::Fork,
+            Deed::Shield,
+            Deed::Access,
+        ])
     }
 
     /// Whether a signal handler may take a lock, or not come back to the code that it breaks into.
     pub fn disturbs(&self, handler: InstanceId) -> bool {
-        [Deed::Synchronise, Deed::Jump, Deed::ExitProcess, Deed::ExitThread, Deed::Yield]
-            .iter()
-            .any(|deed| self.does(handler, *deed))
+        self.does(handler, Deed::Synchronise) || self.of_all(&[handler]).leaves_abruptly()
     }
 
-    pub fn touches(&self, instance: InstanceId, locks: &Locks, set: LockSetId) -> bool {
-        let bits = &self.bits[instance.index()];
-        locks
-            .members(set)
-            .iter()
-            .flat_map(|lock| locks.overlapping(*lock))
-            .any(|lock| bits.contains(used(*lock)))
+    /// Whether the arguments of a modelled call can bear on a wait.
+    pub fn is_primitive(&self, call: CallId, model: Model) -> bool {
+        match model {
+            Model::InitLock { .. } => self.makers.contains(&call),
+            Model::SetJump | Model::PushCleanup | Model::PopCleanup => true,
+            Model::MayExitProcess { .. } => self.is_relevant(Deed::ExitProcess),
+            Model::Fork => self.is_relevant(Deed::Fork),
+            Model::MaskSignals
+            | Model::OpenSignals { .. }
+            | Model::SetCancelState
+            | Model::SetCancelType
+            | Model::FillSignalSet
+            | Model::EmptySignalSet
+            | Model::AddToSignalSet
+            | Model::RemoveFromSignalSet => self.is_relevant(Deed::Shield),
+            _ => synchronises(model),
+        }
     }
 
-    pub fn signals(&self, instance: InstanceId, condition: LockId) -> bool {
-        self.bits[instance.index()].contains(used(condition) + 1)
+    /// Whether an instance has no effect, and is small enough to be summarised for its values.
+    pub fn is_helper(&self, instance: InstanceId) -> bool {
+        self.helpers.contains(instance.index())
     }
 
-    /// Whether an instance, or a thread that it starts, may signal a condition.
-    pub fn leads_to_signal(&self, instance: InstanceId, condition: LockId) -> bool {
-        self.with_threads[instance.index()].contains(used(condition) + 1)
+    pub fn is_in_wide_recursion(&self, instance: InstanceId) -> bool {
+        self.wide.contains(instance.index())
     }
 
-    pub fn signalled_by(&self, call: CallId) -> Option<LockSetId> {
-        self.signalled.get(&call).copied()
+    /// How many targets of one of its calls a function applies with their values.
+    pub fn distinct_targets(&self, instance: InstanceId) -> usize {
+        if self.is_in_wide_recursion(instance) { 1 } else { crate::budget::DISTINCT_TARGETS }
     }
 
-    /// Whether an instance is part of a recursion so wide that each change to it is costly.
-    pub fn is_tangled(&self, instance: InstanceId) -> bool {
-        self.tangled[instance.index()]
-    }
-
-    pub fn distance(&self, instance: InstanceId) -> u8 {
-        self.distances[instance.index()]
-    }
-
-    pub fn returns(&self, instance: InstanceId) -> bool {
-        self.returns[instance.index()]
-    }
-
-    pub fn yields(&self, function: FunctionId) -> bool {
-        self.yields[function.index()]
+    pub fn has_landing_above(&self, instance: InstanceId) -> bool {
+        self.below_landings.contains(instance.index())
     }
 
     pub fn uses_stream(&self, function: FunctionId) -> bool {
-        self.streams[function.index()]
+        self.streams.contains(function.index())
     }
+}
 
-    pub fn may_jump_out(&self, function: &Function) -> bool {
-        self.foreign_jumps && !function.system
-    }
+fn synchronises(model: Model) -> bool {
+    matches!(
+        model,
+        Model::Lock(_)
+            | Model::Unlock { .. }
+            | Model::Wait { .. }
+            | Model::Signal { .. }
+            | Model::Once { .. }
+            | Model::Spawn(_)
+            | Model::Join(_)
+            | Model::LockStream { .. }
+            | Model::UnlockStream
+    )
+}
+
+/// Whether a call makes a lock anew in a child process, or gives a variable's lock a kind.
+fn is_maker(survey: &Survey, (call, model): (CallId, Model)) -> bool {
+    use crate::models::KindSource;
+    let (Model::InitLock { lock, kind }, regions) = (model, &survey.regions) else { return false };
+    let is_global = |spot: crate::regions::spots::Spot| {
+        matches!(regions.spots().origins[spot.object], Origin::Global(_))
+    };
+    let is_default = match kind {
+        KindSource::Attribute(position) => {
+            regions.members(regions.of_argument(call, position)).is_empty()
+        }
+        kind => kind == KindSource::Normal,
+    };
+    survey.runs_in_child(call.instance)
+        || !is_default
+            && regions.members(regions.of_argument(call, lock)).single().is_some_and(is_global)
 }
 
 fn takes_a_stream(types: &Types, function: &Function) -> bool {
@@ -346,13 +369,13 @@ fn takes_a_stream(types: &Types, function: &Function) -> bool {
         && matches!(&types[function.ty], Type::Function { parameters: Some(parameters), .. } if parameters.iter().any(is_file))
 }
 
-fn has_foreign_buffer(survey: &mut Survey) -> bool {
+fn has_foreign_buffer(survey: &Survey) -> bool {
     survey.calls_to(|model| model == Model::SetJump).into_iter().any(|(call, _)| {
         let region = survey.regions.of_argument(call, 0);
         let spots = survey.regions.spots();
         survey.regions.members(region).iter().any(|spot| {
-            matches!(spots.origin(*spot), Origin::Anywhere | Origin::Member(_))
-                || spots.objects[spots.spots[*spot].object].escaped
+            matches!(spots.origins[spot.object], Origin::Anywhere | Origin::Member(_))
+                || spots.objects[spot.object].escaped
         })
     })
 }

@@ -7,9 +7,6 @@ use crate::outline::{Definition, Outline};
 use crate::regions::{CallId, InstanceId, Target};
 use lock2race_ir::*;
 
-/// Larger functions are not searched.
-const SEARCHED_SIZE: u32 = 3_000;
-
 impl Survey<'_> {
     /// Whether `pointer` at `site` points into an allocation that this call has kept to itself.
     pub(super) fn is_unpublished(
@@ -19,7 +16,7 @@ impl Survey<'_> {
         pointer: LocalId,
     ) -> bool {
         let outline = self.regions.outline(instance);
-        if outline.size > SEARCHED_SIZE {
+        if outline.size > crate::budget::SEARCHED_FUNCTION {
             return false;
         }
         let Some(birth) = self.allocation_of(outline, pointer, 6) else { return false };
@@ -208,7 +205,7 @@ fn aliases(outline: &Outline, first: Option<LocalId>) -> Vec<LocalId> {
                 });
             }
             let is_wide = |dest: &LocalId| {
-                outline.types.size_of(outline.body.locals[*dest].ty) >= Types::POINTER_SIZE
+                outline.types.size_of(outline.body.locals[*dest].ty) >= outline.types.pointer_size()
             };
             let dest = written(instruction)
                 .filter(|dest| is_derived && is_wide(dest) && !aliases.contains(dest));

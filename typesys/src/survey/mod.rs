@@ -1,8 +1,13 @@
 //! What holds for the whole program, whatever the path: who calls whom, when, and what they write.
 
 mod arguments;
+mod call_graph;
 pub mod footprints;
 mod fresh;
+mod handlers;
+mod interrupts;
+mod places;
+mod signal_actions;
 mod timing;
 pub mod writes;
 
@@ -16,8 +21,7 @@ use crate::regions::{CallId, InstanceId, RegionId, Regions, Role, Target};
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
 use lock2race_ir::*;
-use std::cell::OnceCell;
-use std::rc::Rc;
+use std::sync::OnceLock;
 
 /// One way into an instance. Without a role it is an ordinary call.
 #[derive(Clone, Copy)]
@@ -42,33 +46,89 @@ pub struct Survey<'p> {
     pub library_calls: Vec<(CallId, FunctionId, Option<Model>)>,
     /// The functions that were handed to a library.
     pub callbacks: Vec<Edge>,
-    flows: IndexVec<FunctionId, OnceCell<Rc<Flow>>>,
+    flows: IndexVec<FunctionId, OnceLock<Flow>>,
     /// The globals of each name.
-    pub namesakes: OnceCell<rustc_hash::FxHashMap<&'p str, Vec<GlobalId>>>,
+    pub namesakes: OnceLock<rustc_hash::FxHashMap<String, Vec<GlobalId>>>,
+    pub calls: call_graph::CallGraph,
+    pub footprints: footprints::Footprints,
+    pub interrupts: interrupts::Interrupts,
+    forks: Vec<handlers::ForkHandlers>,
+    in_child: FixedBitSet,
+    roots: FixedBitSet,
     timing: timing::Timing,
     shared: FixedBitSet,
     writes: writes::Writes,
 }
 
 impl<'p> Survey<'p> {
-    pub fn new(regions: Regions<'p>) -> Self {
+    /// `with_accesses` makes an effect of each access to shared memory.
+    pub fn new(regions: Regions<'p>, with_accesses: bool) -> Self {
         let mut survey = Self {
             program: regions.program,
             callers: regions.instances.iter().map(|_| Vec::new()).collect(),
             library_calls: Vec::new(),
             callbacks: Vec::new(),
-            flows: regions.outlines.iter().map(|_| OnceCell::new()).collect(),
-            namesakes: OnceCell::new(),
+            flows: regions.outlines.iter().map(|_| OnceLock::new()).collect(),
+            namesakes: OnceLock::new(),
+            calls: Default::default(),
+            footprints: Default::default(),
+            interrupts: Default::default(),
+            forks: Vec::new(),
+            in_child: FixedBitSet::new(),
+            roots: FixedBitSet::new(),
             timing: timing::Timing::default(),
             shared: FixedBitSet::new(),
             writes: writes::Writes::default(),
             regions,
         };
         survey.list_calls();
+        survey.build_call_graph();
         survey.time_instances();
         survey.find_shared_objects();
         survey.index_writes();
+        survey.footprints = footprints::Footprints::new(&survey, with_accesses);
+        survey.interrupts = interrupts::Interrupts::new(&survey);
+        survey.forks = survey.order_fork_handlers();
+        survey.roots = survey.find_roots();
         survey
+    }
+
+    fn build_call_graph(&mut self) {
+        let nested = self.callers.iter().flatten().filter(|edge| edge.is_nested());
+        let nested = nested.map(|edge| (edge.call.instance.index(), edge.callee.index()));
+        let forks = self.calls_to(|model| model == Model::Fork);
+        let handlers = (0..3).flat_map(|part| self.handed_over(Role::Fork(part)));
+        let around_forks = handlers.flat_map(|edge| {
+            forks.iter().map(move |fork| (fork.0.instance.index(), edge.callee.index()))
+        });
+        self.calls = call_graph::CallGraph::new(self.callers.len(), nested.chain(around_forks));
+        let handlers = self.handed_over(Role::Fork(2)).map(|edge| edge.callee.index());
+        self.in_child = closure(self.callers.len(), handlers, |it| self.calls.successors(it));
+    }
+
+    fn find_roots(&self) -> FixedBitSet {
+        let regions = &self.regions;
+        let handed = self
+            .callbacks
+            .iter()
+            .filter(|edge| !matches!(edge.role, Some(Role::Now | Role::Once | Role::Kept)));
+        let own = regions
+            .main
+            .iter()
+            .chain(&regions.constructors)
+            .chain(&regions.destructors)
+            .chain(&regions.entries);
+        handed.map(|edge| edge.callee).chain(own.copied()).map(InstanceId::index).collect()
+    }
+
+    /// Whether something other than a call of the program's can run an instance.
+    pub fn is_root(&self, instance: InstanceId) -> bool {
+        self.roots.contains(instance.index())
+    }
+
+    /// Whether the program can have the handle of the thread that runs `main`.
+    pub fn names_first_thread(&self) -> bool {
+        !self.calls_to(|model| model == Model::CurrentThread).is_empty()
     }
 
     fn list_calls(&mut self) {
@@ -121,9 +181,9 @@ impl<'p> Survey<'p> {
         modelled.filter(|(_, model)| wanted(*model)).collect()
     }
 
-    pub fn flow(&self, instance: InstanceId) -> &Rc<Flow> {
+    pub fn flow(&self, instance: InstanceId) -> &Flow {
         let function = self.regions.instances[instance].function;
-        self.flows[function].get_or_init(|| Rc::new(Flow::new(self.regions.outline(instance))))
+        self.flows[function].get_or_init(|| Flow::new(self.regions.outline(instance)))
     }
 
     fn find_shared_objects(&mut self) {
@@ -141,7 +201,7 @@ impl<'p> Survey<'p> {
             Origin::Global(global) if !self.program.globals[*global].thread_local => true,
             _ => spots.objects[*id].escaped,
         });
-        let roots = named.map(|(id, _)| id).chain(handed.map(|spot| spots.spots[spot].object));
+        let roots = named.map(|(id, _)| id).chain(handed.map(|spot| spot.object));
         self.shared = closure(spots.objects.len(), roots.map(ObjectId::index), |object| {
             self.regions.pointees(object.into()).map(ObjectId::index)
         });
@@ -149,17 +209,11 @@ impl<'p> Survey<'p> {
 
     /// Whether a thread other than the one that made an object can get its address.
     pub fn is_shared(&self, object: ObjectId) -> bool {
-        match self.regions.spots().origins[object] {
-            _ if object.index() < self.shared.len() => self.shared.contains(object.index()),
-            Origin::Global(_) => !self.is_thread_local(object),
-            Origin::Stack(..) => false,
-            _ => true,
-        }
+        self.shared.contains(object.index())
     }
 
     pub fn may_be_shared(&self, region: RegionId) -> bool {
-        let spots = &self.regions.spots().spots;
-        self.regions.members(region).iter().any(|spot| self.is_shared(spots[*spot].object))
+        self.regions.members(region).iter().any(|spot| self.is_shared(spot.object))
     }
 
     pub fn is_thread_local(&self, object: ObjectId) -> bool {

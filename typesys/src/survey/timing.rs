@@ -123,7 +123,7 @@ impl Survey<'_> {
     }
 
     /// Whether only `pthread_once` calls the routine, always with the same variable.
-    fn has_one_control(&mut self, routine: InstanceId) -> bool {
+    fn has_one_control(&self, routine: InstanceId) -> bool {
         let edges = self.callers[routine].clone();
         if edges.iter().any(|edge| edge.role != Some(Role::Once)) {
             return false;
@@ -133,9 +133,9 @@ impl Survey<'_> {
         let spots = self.regions.spots();
         controls.iter().all(|control| *control == controls[0])
             && self.regions.members(controls[0]).single().is_some_and(|spot| {
-                matches!(spots.origin(spot), Origin::Global(_))
-                    && spots.spots[spot].offsets.is_exact()
-                    && self.is_single(spots.spots[spot].object)
+                matches!(spots.origins[spot.object], Origin::Global(_))
+                    && spot.offsets.is_exact()
+                    && self.is_single(spot.object)
             })
     }
 

@@ -11,7 +11,7 @@ use lock2race_ir::*;
 use rustc_hash::FxHashSet;
 
 pub(super) fn kinds_from(
-    survey: &mut Survey,
+    survey: &Survey,
     configuring: &FixedBitSet,
     call: CallId,
     source: KindSource,
@@ -100,7 +100,7 @@ impl Search<'_> {
         self.found = self.found | kinds;
     }
 
-    fn before_call(&mut self, survey: &mut Survey, call: CallId) {
+    fn before_call(&mut self, survey: &Survey, call: CallId) {
         if !self.seen.insert((call.instance, Some(call.number))) {
             return;
         }
@@ -120,7 +120,10 @@ impl Search<'_> {
                 .into_iter()
                 .filter(|(call, model)| self.is_set_by(survey, *call, *model).is_some())
                 .count();
-            if count == 0 {
+            // Nothing runs before `main` but its constructors.
+            let is_first = survey.regions.main == Some(call.instance)
+                && survey.regions.constructors.is_empty();
+            if count == 0 || is_first {
                 self.add(Kinds::unless_set(self.setting));
             }
         }
@@ -129,7 +132,7 @@ impl Search<'_> {
     /// Whether some path from the entry comes before one of `pending` without setting the value.
     fn reaches_entry(
         &mut self,
-        survey: &mut Survey,
+        survey: &Survey,
         instance: InstanceId,
         mut pending: Vec<(BlockId, u32)>,
     ) -> bool {
@@ -161,7 +164,7 @@ impl Search<'_> {
     }
 
     /// Notes what a call sets, and returns whether it surely does.
-    fn settles(&mut self, survey: &mut Survey, call: CallId) -> bool {
+    fn settles(&mut self, survey: &Survey, call: CallId) -> bool {
         let resolved = survey.regions.resolved(call).clone();
         let routines = resolved.callbacks.iter().filter(|(role, _)| *role == Role::Once);
         let routines: Vec<_> = routines.map(|(_, routine)| Target::Body(*routine)).collect();
@@ -190,7 +193,7 @@ impl Search<'_> {
     }
 
     /// `Some` when the call may set the value: true when it is about no other object.
-    fn is_set_by(&mut self, survey: &mut Survey, call: CallId, model: Model) -> Option<bool> {
+    fn is_set_by(&mut self, survey: &Survey, call: CallId, model: Model) -> Option<bool> {
         let kinds = match model {
             Model::Configure(Setting::Defaults) => Kinds::unless_set(self.setting),
             Model::Configure(setting) if setting == self.setting => {
@@ -203,17 +206,12 @@ impl Search<'_> {
         let changed = survey.regions.of_argument(call, 0);
         survey.regions.regions_touch((changed, 1), (self.attribute, 1)).then(|| {
             self.add(kinds);
-            let spots = survey.regions.spots();
             let is_one = |spot: Spot| {
                 spot.offsets.is_exact()
                     && (is_variable(survey, Some(spot.object)) || survey.is_single(spot.object))
             };
             changed == self.attribute
-                && survey
-                    .regions
-                    .members(changed)
-                    .single()
-                    .is_some_and(|spot| is_one(spots.spots[spot]))
+                && survey.regions.members(changed).single().is_some_and(is_one)
         })
     }
 }

@@ -2,12 +2,12 @@
 
 mod attributes;
 
-use super::{Described, Entry, Identity, identify, may_coincide};
+use super::identity::{AbstractLock, Identity, identify, may_coincide};
 use crate::LockKind;
 use crate::models::{Model, Setting, Target};
 use crate::regions::RegionId;
 use crate::regions::layout::Member;
-use crate::regions::spots::{Object, ObjectId, Origin};
+use crate::regions::spots::{ObjectId, Origin};
 use crate::survey::Survey;
 use attributes::kinds_from;
 use lock2race_ir::*;
@@ -29,6 +29,28 @@ impl Kinds {
 
     pub fn has(self, other: Self) -> bool {
         self.0 & other.0 != 0
+    }
+
+    pub fn includes(self, other: Self) -> bool {
+        other.0 & !self.0 == 0
+    }
+
+    /// Whether its holder may be let in again.
+    pub fn may_nest(self) -> bool {
+        self.has(Self::RECURSIVE)
+    }
+
+    pub fn may_nest_or_refuse(self) -> bool {
+        self.has(Self::RECURSIVE | Self::ERROR_CHECKING)
+    }
+
+    pub fn is_surely_recursive(self) -> bool {
+        !self.has(Self::NORMAL | Self::ERROR_CHECKING)
+    }
+
+    /// Whether an unlock never checks who calls it.
+    pub fn is_plain(self) -> bool {
+        !self.has(Self::RECURSIVE | Self::ERROR_CHECKING | Self::ROBUST)
     }
 
     /// What an attribute object gives until it is set otherwise.
@@ -84,13 +106,15 @@ impl std::ops::BitOr for Kinds {
 /// The places that make locks.
 #[derive(Default)]
 pub struct Sources {
-    by_object: FxHashMap<Option<ObjectId>, Vec<(Described, Kinds)>>,
+    by_object: FxHashMap<Option<ObjectId>, Vec<(AbstractLock, Kinds)>>,
     /// The members that some lost variable has, and that no call is known to make there.
     in_lost_variables: FxHashSet<Member>,
+    /// The variables whose initialisers give a lock a kind.
+    initialised: FxHashSet<ObjectId>,
 }
 
 impl Sources {
-    pub fn new(survey: &mut Survey) -> Self {
+    pub fn new(survey: &Survey) -> Self {
         let mut sources = Self::default();
         let settings = survey.calls_to(|model| matches!(model, Model::Configure(_)));
         let configuring = survey.callers_of(settings.iter().map(|(call, _)| call.instance));
@@ -100,8 +124,7 @@ impl Sources {
             let (region, source) = match model {
                 Model::InitLock { lock, kind } => (survey.regions.of_argument(call, lock), kind),
                 Model::NewLock { kind, .. } => {
-                    let spot = survey.regions.heap_spot(call, Object::lock());
-                    (survey.regions.region_at(spot), kind)
+                    (survey.regions.of_origin(Origin::Heap(call.instance, call.number)), kind)
                 }
                 _ => continue,
             };
@@ -125,7 +148,7 @@ impl Sources {
             for path in lock_paths(survey, spots.layout.element(ty), 3) {
                 let Some(Projection::Field(record, field)) = path.last() else { continue };
                 let member = spots.layout.member(*record, *field);
-                if !made.iter().any(|(source, _)| source.1 == Some(member)) {
+                if !made.iter().any(|(source, _)| source.member == Some(member)) {
                     self.in_lost_variables.insert(member);
                 }
             }
@@ -136,23 +159,24 @@ impl Sources {
         let spots = survey.regions.members(region).iter();
         let locks: Vec<_> =
             spots.filter_map(|spot| identify(survey, *spot, LockKind::Mutex)).collect();
-        let has_choice =
-            locks.iter().any(|lock| (lock.0.object(), lock.1) != (locks[0].0.object(), locks[0].1));
+        let has_choice = locks.iter().any(|lock| {
+            (lock.identity.object(), lock.member) != (locks[0].identity.object(), locks[0].member)
+        });
         for lock in locks {
             // A variable may have its initialiser alone, while the call is for another lock.
-            let kinds = if has_choice && is_variable(survey, lock.0.object()) {
+            let kinds = if has_choice && is_variable(survey, lock.identity.object()) {
                 kinds | Kinds::DEFAULT
             } else {
                 kinds
             };
-            let known = self.by_object.entry(lock.0.object()).or_default();
+            let known = self.by_object.entry(lock.identity.object()).or_default();
             known.extend((!known.contains(&(lock, kinds))).then_some((lock, kinds)));
         }
     }
 
     /// The sources that may make a lock.
-    fn of(&self, survey: &Survey, lock: Described) -> Vec<(Described, Kinds)> {
-        let lists: Vec<_> = match lock.0.object() {
+    fn of(&self, survey: &Survey, lock: AbstractLock) -> Vec<(AbstractLock, Kinds)> {
+        let lists: Vec<_> = match lock.identity.object() {
             Some(object) => {
                 [Some(object), None].iter().filter_map(|key| self.by_object.get(key)).collect()
             }
@@ -166,23 +190,23 @@ impl Sources {
             .collect()
     }
 
-    fn add_initialisers(&mut self, survey: &mut Survey) {
+    fn add_initialisers(&mut self, survey: &Survey) {
         for (id, global) in survey.program.globals.iter_enumerated() {
             for initial in &global.initial {
                 let Constant::Int(value) = initial.value else { continue };
                 let Some(kinds) = kinds_in_member(survey, &initial.path, Some(value)) else {
                     continue;
                 };
-                let place =
-                    Place { root: Root::Global(id), path: initial.path.clone(), ty: global.ty };
-                let region = survey.regions.of_constant_place(&place);
+                let region = survey.regions.of_constant_place(id, &initial.path);
+                self.initialised
+                    .extend(survey.regions.members(region).iter().map(|spot| spot.object));
                 self.add(survey, region, kinds);
             }
         }
     }
 
     /// Follows `lock = (pthread_mutex_t)INITIALIZER`, and copies of whole structs.
-    fn add_assignments(&mut self, survey: &mut Survey) {
+    fn add_assignments(&mut self, survey: &Survey) {
         let mut copies = Vec::new();
         for instance in survey.regions.instances.indices() {
             for instruction in survey.regions.outline(instance).instructions() {
@@ -217,20 +241,31 @@ impl Sources {
         }
     }
 
-    pub fn kinds_of(&self, survey: &Survey, lock: &Entry) -> Kinds {
+    /// Whether a variable's lock gets its kind only from a call, which may not have run yet.
+    pub fn is_made_by_call(&self, survey: &Survey, lock: AbstractLock) -> bool {
+        let is_bare = |object| {
+            matches!(survey.regions.spots().origins[object], Origin::Global(_))
+                && !self.initialised.contains(&object)
+        };
+        lock.kind == LockKind::Mutex
+            && lock.identity.object().is_some_and(is_bare)
+            && !self.made_as(survey, lock).has(Kinds::NORMAL)
+    }
+
+    pub fn kinds_of(&self, survey: &Survey, lock: AbstractLock) -> Kinds {
         match (lock.kind, lock.identity) {
             (_, Identity::Stream) => Kinds::RECURSIVE | Kinds::FRAGILE,
-            (LockKind::Mutex, _) => self.made_as(survey, (lock.identity, lock.member)),
+            (LockKind::Mutex, _) => self.made_as(survey, lock),
             _ => Kinds::DEFAULT,
         }
     }
 
-    fn made_as(&self, survey: &Survey, lock: Described) -> Kinds {
+    fn made_as(&self, survey: &Survey, lock: AbstractLock) -> Kinds {
         let all = self.of(survey, lock);
         let sources = || all.iter();
         let kinds = sources().fold(Kinds::NONE, |all, (_, kinds)| all | *kinds);
         // Zeroed memory is a normal mutex until something makes it another.
-        let is_covered = sources().any(|((source, _), _)| match (*source, lock.0) {
+        let is_covered = sources().any(|(source, _)| match (source.identity, lock.identity) {
             (_, Identity::Any) | (Identity::Any, _) => false,
             (Identity::At(object, made), Identity::At(_, used)) => {
                 made.covers(used)
@@ -251,10 +286,10 @@ impl Sources {
     }
 
     /// Whether every lock of an array is made one by one.
-    fn lists_each_element(&self, survey: &Survey, lock: Described) -> bool {
-        let Identity::At(_, used) = lock.0 else { return false };
+    fn lists_each_element(&self, survey: &Survey, lock: AbstractLock) -> bool {
+        let Identity::At(_, used) = lock.identity else { return false };
         let made: FxHashSet<i64> = (self.of(survey, lock).into_iter())
-            .filter_map(|(source, _)| match source.0 {
+            .filter_map(|(source, _)| match source.identity {
                 Identity::At(_, made) => Some(made.start),
                 _ => None,
             })

@@ -70,6 +70,21 @@ impl Layout<'_> {
         self.conflated = conflated.into_iter().map(|member| table.find(member)).collect();
         self.representatives =
             (0..self.owners.len() as u32).map(|m| table.find(Member(m))).collect();
+        let sort = |member: Member| {
+            let ty = self.describe(member).1.ty;
+            (
+                self.holds_code(ty),
+                self.types.pointee(self.element(ty)).is_some_and(|to| self.is_lock(to)),
+            )
+        };
+        let members = (0..).map(Member).zip(&self.representatives);
+        self.mixed =
+            members.filter(|(own, first)| sort(*own) != sort(**first)).map(|it| *it.1).collect();
+    }
+
+    /// Whether it stands for members that hold different sorts of address: of code, locks or data.
+    pub fn is_mixed(&self, member: Member) -> bool {
+        self.mixed.contains(&member)
     }
 
     /// The members that share memory with this one in some union.

@@ -8,10 +8,7 @@ use crate::small_set::SmallSet;
 use ena::unify::UnifyKey;
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::rc::Rc;
-
-/// The most pointers that are followed when an aggregate is copied member by member.
-const LEAF_LIMIT: usize = 96;
+use std::sync::Arc;
 
 /// A member of a record, together with those that the program uses in its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,8 +47,9 @@ pub struct Layout<'p> {
     representatives: Vec<Member>,
     /// The members that stand for those of several structs, though no cast relates these.
     conflated: FxHashSet<Member>,
+    mixed: FxHashSet<Member>,
     overlaid: FxHashMap<Member, SmallSet<Member>>,
-    leaves: FxHashMap<TypeId, Option<Rc<[Leaf]>>>,
+    leaves: FxHashMap<TypeId, Option<Arc<[Leaf]>>>,
 }
 
 impl<'p> Layout<'p> {
@@ -73,6 +71,7 @@ impl<'p> Layout<'p> {
             owners: Vec::new(),
             representatives: Vec::new(),
             conflated: FxHashSet::default(),
+            mixed: FxHashSet::default(),
             overlaid: FxHashMap::default(),
             leaves: FxHashMap::default(),
         };
@@ -113,7 +112,8 @@ impl<'p> Layout<'p> {
     }
 
     pub fn holds_address(&self, ty: TypeId) -> bool {
-        matches!(self.types[ty], Type::Pointer(_) | Type::Int { bytes: 8.., .. })
+        matches!(self.types[ty], Type::Pointer(_) | Type::Int { .. })
+            && self.types.size_of(ty) >= self.types.pointer_size()
     }
 
     /// The element type under any number of array dimensions.
@@ -156,11 +156,14 @@ impl<'p> Layout<'p> {
     }
 
     /// The scalars of `ty` that can hold addresses; `None` when there are too many.
-    pub fn leaves(&mut self, ty: TypeId) -> Option<Rc<[Leaf]>> {
+    pub fn leaves(&mut self, ty: TypeId) -> Option<Arc<[Leaf]>> {
         if let Some(known) = self.leaves.get(&ty) {
             return known.clone();
         }
-        let leaves = self.find_leaves(ty).filter(|leaves| leaves.len() <= LEAF_LIMIT).map(Rc::from);
+        let leaves = self
+            .find_leaves(ty)
+            .filter(|leaves| leaves.len() <= crate::budget::COPIED_POINTERS)
+            .map(Arc::from);
         self.leaves.insert(ty, leaves.clone());
         leaves
     }
@@ -169,8 +172,10 @@ impl<'p> Layout<'p> {
         let mut leaves = Vec::new();
         match self.types[ty] {
             // Bytes serve as storage for anything.
-            Type::Array { element, length: Some(Types::POINTER_SIZE..) }
-                if self.types.size_of(element) == 1 && !self.types.is_aggregate(element) =>
+            Type::Array { element, length: Some(length) }
+                if length >= self.types.pointer_size()
+                    && self.types.size_of(element) == 1
+                    && !self.types.is_aggregate(element) =>
             {
                 leaves.push(Leaf { offsets: self.elements(ty), member: None, ty: element });
             }

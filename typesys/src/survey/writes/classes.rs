@@ -1,14 +1,15 @@
 //! The classes of memory that a write changes and that a load reads.
 
 use super::{Cell, CellId, Class};
+use crate::arithmetic::Width;
 use crate::regions::RegionId;
 use crate::regions::layout::Member;
-use crate::regions::spots::{Origin, SpotId};
+use crate::regions::spots::ObjectId;
+use crate::regions::spots::{Origin, Spot};
 use crate::small_set::SmallSet;
 use crate::survey::Survey;
 use lock2race_ir::*;
 use rustc_hash::FxHashSet;
-use std::rc::Rc;
 
 impl Survey<'_> {
     /// The classes of a write of type `ty` to `region`, which was reached along `path`.
@@ -31,7 +32,7 @@ impl Survey<'_> {
             .regions
             .members(region)
             .iter()
-            .filter_map(|spot| Some(layout.describe(spots.spots[*spot].member?).0));
+            .filter_map(|spot| Some(layout.describe(spot.member?).0));
         for record in on_path
             .chain(owners)
             .filter(|record| types.records[*record].is_union && !layout.is_lock_record(*record))
@@ -42,7 +43,7 @@ impl Survey<'_> {
             }
         }
         let is_bytes = ty.is_none_or(|ty| types.size_of(ty) <= 1);
-        for spot in self.regions.members(region).iter().map(|spot| spots.spots[*spot]) {
+        for spot in self.regions.members(region).iter() {
             let origin = spots.origins[spot.object];
             let is_untyped =
                 matches!(origin, Origin::Heap(..)) && !spots.objects[spot.object].typed;
@@ -67,10 +68,7 @@ impl Survey<'_> {
         classes
     }
 
-    pub(super) fn members_of(&mut self, ty: TypeId) -> Rc<FxHashSet<Member>> {
-        if let Some(known) = self.writes.members_of.get(&ty) {
-            return known.clone();
-        }
+    pub(super) fn members_of(&self, ty: TypeId) -> FxHashSet<Member> {
         let layout = &self.regions.spots().layout;
         let (mut members, mut seen, mut pending) =
             (FxHashSet::default(), FxHashSet::default(), vec![ty]);
@@ -84,84 +82,79 @@ impl Survey<'_> {
                 }
             }
         }
-        self.writes.members_of.entry(ty).or_insert(Rc::new(members)).clone()
+        members
     }
 
-    /// The cell of a load of `ty` from `region`; `None` when its writers cannot all be known.
-    pub fn cell_at(&mut self, region: RegionId, ty: &Type) -> Option<CellId> {
-        let (bytes, signed) = match *ty {
-            Type::Int { bytes: bytes @ 1..8, signed } => (bytes, signed),
-            Type::Int { bytes: 8, .. } | Type::Pointer(_) | Type::Void => (8, false),
-            Type::Bool => (1, false),
-            _ => return None,
-        };
-        let key = (region, bytes, signed, *ty == Type::Void);
-        if let Some(known) = self.writes.cells_at.get(&key) {
-            return *known;
+    /// The cell of a load from `region`; `None` when its writers cannot all be known. A load
+    /// without a width is of a whole struct.
+    pub(super) fn cell_at(&self, region: RegionId, width: Option<Width>) -> Option<CellId> {
+        self.writes.cells_at.get((region, width), || {
+            let classes =
+                self.read_classes(region, width.is_none()).filter(|classes| !classes.is_empty())?;
+            Some(self.writes.cells.intern(Cell {
+                classes,
+                width: width.unwrap_or(Width { bytes: 8, signed: false }),
+            }))
+        })
+    }
+
+    /// The part of a cell that lies in one object, so that all loads from an address there are one term.
+    pub fn cell_within(&self, id: CellId, object: ObjectId) -> CellId {
+        let (cell, spots) = (self.cell(id), self.regions.spots());
+        if cell.classes.len() == 1 {
+            return id;
         }
-        let classes = self.read_classes(region, ty).filter(|classes| !classes.is_empty());
-        let cell = classes.map(|classes| self.writes.cells.intern(Cell { classes, bytes, signed }));
-        *self.writes.cells_at.entry(key).or_insert(cell)
+        let found = &spots.objects[object];
+        let is_bare = found.typed && found.ty.is_some_and(|ty| spots.layout.is_leaf(ty));
+        let mut classes = cell.classes.clone();
+        classes.retain(|class| match class {
+            Class::Object(other) => other == object,
+            Class::Member(_) => !is_bare,
+            _ => found.escaped || !found.typed,
+        });
+        if classes.iter().all(|class| *class == Class::Lost) {
+            id
+        } else {
+            self.writes.cells.intern(Cell { classes, ..*cell })
+        }
     }
 
-    fn read_classes(&self, region: RegionId, ty: &Type) -> Option<SmallSet<Class>> {
+    fn read_classes(&self, region: RegionId, is_whole: bool) -> Option<SmallSet<Class>> {
         let spots = self.regions.spots();
-        let class = |id: &SpotId| {
-            let spot = spots.spots[*id];
+        let class = |spot: &Spot| {
             let object = &spots.objects[spot.object];
-            let is_foreign = matches!(spots.origin(*id), Origin::Global(global) if self.regions.is_foreign(global));
+            let is_foreign = matches!(spots.origins[spot.object], Origin::Global(global) if self.regions.is_foreign(global));
             match spot.member {
-                _ if is_foreign || spots.origin(*id) == Origin::Library => None,
-                // In a large program most objects escape only because a set grew too large.
-                _ if object.escaped && self.regions.is_small => None,
+                _ if is_foreign || spots.origins[spot.object] == Origin::Library => None,
+
                 Some(member)
                     if spots.layout.types.records[spots.layout.describe(member).0].is_union =>
                 {
                     None
                 }
                 Some(member)
-                    if object.escaped || matches!(spots.origin(*id), Origin::Member(_)) =>
+                    if object.escaped
+                        || matches!(spots.origins[spot.object], Origin::Member(_)) =>
                 {
                     (!self.regions.keeps_lost_objects
                         && !self.writes.lost_members.contains(&member))
                     .then_some(Class::Member(member))
                 }
                 Some(member) => Some(Class::Member(member)),
-                None if spots.origin(*id) == Origin::Anywhere || object.escaped => None,
-                None if *ty != Type::Void
-                    && object.ty.is_some_and(|ty| !spots.layout.is_leaf(ty)) =>
-                {
-                    None
-                }
+                None if spots.origins[spot.object] == Origin::Anywhere || object.escaped => None,
+                None if !is_whole && object.ty.is_some_and(|ty| !spots.layout.is_leaf(ty)) => None,
                 None => Some(Class::Object(spot.object)),
             }
         };
         let members = self.regions.members(region);
         let mut classes: SmallSet<Class> = members.iter().map(class).collect::<Option<_>>()?;
-        let is_lost = |id: &SpotId| {
-            let (spot, object) = (spots.spots[*id], &spots.objects[spots.spots[*id].object]);
+        let is_lost = |spot: &Spot| {
+            let object = &spots.objects[spot.object];
             object.escaped || spot.member.is_some() && !object.typed
         };
         if members.iter().any(is_lost) {
             classes.insert(Class::Lost);
         }
         Some(classes)
-    }
-
-    pub fn cell(&self, cell: CellId) -> &Cell {
-        &self.writes.cells[cell]
-    }
-
-    /// Whether a write with these classes may change a cell.
-    pub fn hits(&mut self, classes: &[Class], cell: CellId) -> bool {
-        classes.iter().any(|class| match *class {
-            Class::Whole(ty) => {
-                let members = self.members_of(ty);
-                let read = &self.writes.cells[cell].classes;
-                read.iter()
-                    .any(|class| matches!(class, Class::Member(member) if members.contains(member)))
-            }
-            class => self.writes.cells[cell].classes.has(class),
-        })
     }
 }

@@ -1,26 +1,23 @@
 //! Who writes what: whether a value in memory can change behind a thread's back, or in a call.
 
 mod classes;
+mod index;
+mod tables;
 
-use super::arguments::TO_THE_END;
 use super::{Runner, Survey};
-use crate::interner::Interner;
-use crate::outline::ENTRY;
+use crate::arithmetic::Width;
+use crate::pool::{Memo, Pool, pooled_id};
 use crate::regions::layout::Member;
-use crate::regions::spots::{ObjectId, Origin};
-use crate::regions::{CallId, InstanceId, RegionId};
+use crate::regions::spots::ObjectId;
+use crate::regions::{CallId, InstanceId, RegionId, Target};
 use crate::small_set::SmallSet;
 use fixedbitset::FixedBitSet;
-use index_vec::define_index_type;
+use index::Writer;
 use lock2race_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::cell::OnceCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
-define_index_type! { pub struct CellId = u32; }
-
-/// How many instances all searches for a cell's writers may visit; past it, every call writes.
-const SEARCH_BUDGET: usize = 30_000_000;
+pooled_id!(CellId);
 
 /// A coarse name for memory. Accesses that share no class touch no common byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,310 +35,186 @@ pub enum Class {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Cell {
     pub classes: SmallSet<Class>,
-    pub bytes: u8,
-    pub signed: bool,
+    pub width: Width,
 }
 
-struct Writer {
-    instance: InstanceId,
-    site: Site,
-    region: RegionId,
-    bytes: i64,
-    /// The register that the write goes through.
-    pointer: Option<LocalId>,
-    is_unpublished: OnceCell<bool>,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stability {
+    /// No other thread writes it while this one runs.
+    Stable,
+    /// One other thread does, and may have lent the reader a value that it then leaves alone.
+    Lent,
 }
 
 /// Who writes a cell.
 #[derive(Clone, Copy)]
-pub struct Writers {
-    pub any: bool,
-    /// Those that write while other threads run, and can be seen by them.
-    pub late: Runner,
+struct Writers {
+    any: bool,
+    /// The threads that write while others run, and can be seen by them.
+    late: Runner,
 }
 
 #[derive(Default)]
 pub struct Writes {
-    cells: Interner<CellId, Cell>,
-    /// By the size and sign of the load, and whether it has no type.
-    cells_at: FxHashMap<(RegionId, u8, bool, bool), Option<CellId>>,
+    cells: Pool<CellId, Cell>,
+    /// In the order of their instances.
     writers: Vec<Writer>,
     by_class: FxHashMap<Class, Vec<u32>>,
-    members_of: FxHashMap<TypeId, Rc<FxHashSet<Member>>>,
     /// The types that are written whole and have this member.
     covering: FxHashMap<Member, Vec<TypeId>>,
     /// Members whose address has escaped.
     lost_members: FxHashSet<Member>,
-    answers: FxHashMap<(CellId, RegionId), Writers>,
-    modifiers: FxHashMap<(CellId, Option<ObjectId>), Option<Rc<FixedBitSet>>>,
-    searched: usize,
+    cells_at: Memo<(RegionId, Option<Width>), Option<CellId>>,
+    answers: Memo<(CellId, Option<RegionId>), Writers>,
+    /// The components of the call graph that lead to a write.
+    modifiers: Memo<(Class, Option<ObjectId>), Arc<FixedBitSet>>,
+    tables: Memo<CellId, bool>,
 }
 
 impl Survey<'_> {
-    pub(super) fn index_writes(&mut self) {
-        let spots = self.regions.spots();
-        self.writes.lost_members = self
-            .regions
-            .escaped()
-            .filter_map(|spot| spots.spots[spot].member)
-            .chain(self.regions.kept_members.iter().copied())
-            .collect();
-        for instance in self.regions.instances.indices() {
-            self.index_instance(instance);
-        }
-        let whole = self.writes.by_class.keys().filter_map(|class| match class {
-            Class::Whole(ty) => Some(*ty),
-            _ => None,
-        });
-        for ty in whole.collect::<Vec<_>>() {
-            for member in self.members_of(ty).iter() {
-                self.writes.covering.entry(*member).or_default().push(ty);
-            }
+    pub fn cell(&self, cell: CellId) -> &Cell {
+        &self.writes.cells[cell]
+    }
+
+    /// Whether two loads from one address give one value.
+    pub fn are_alike(&self, a: CellId, b: CellId) -> bool {
+        a == b || self.cell(a).width == self.cell(b).width
+    }
+
+    /// The cell of a place, unless other threads may write it at any time.
+    pub fn cell_of_place(
+        &self,
+        instance: InstanceId,
+        place: &Place,
+    ) -> Option<(CellId, Stability)> {
+        let width = self.width_of(place.ty)?;
+        self.steady_cell(instance, self.regions.of_place(instance, place), Some(width))
+    }
+
+    /// The same for what an argument points to. A struct there, such as a signal set, is one value.
+    pub fn cell_behind(&self, call: CallId, position: u8) -> Option<(CellId, Stability)> {
+        let operand = crate::outline::argument(self.regions.call(call), position);
+        let ty =
+            self.program.types.pointee(self.regions.outline(call.instance).type_of(operand)?)?;
+        self.steady_cell(call.instance, self.regions.of_argument(call, position), self.width_of(ty))
+    }
+
+    fn steady_cell(
+        &self,
+        reader: InstanceId,
+        region: RegionId,
+        width: Option<Width>,
+    ) -> Option<(CellId, Stability)> {
+        let cell = self.cell_at(region, width)?;
+        let late = self.writers(cell, Some(region)).late;
+        match late {
+            Runner::Nobody => Some((cell, Stability::Stable)),
+            Runner::Many => None,
+            _ if late == self.runner(reader) => Some((cell, Stability::Stable)),
+            _ => Some((cell, Stability::Lent)),
         }
     }
 
-    fn index_instance(&mut self, instance: InstanceId) {
-        let outline = self.regions.outline(instance);
-        let function = self.regions.instances[instance].function;
-        let reachable = outline.reachable([ENTRY], &self.regions.instances[instance].constants);
-        for (block, code) in
-            outline.body.blocks.iter_enumerated().filter(|(id, _)| reachable[id.index()])
-        {
-            for (index, instruction) in (0..).zip(&code.instructions) {
-                let result;
-                let place = match instruction {
-                    Instruction::Store { place, .. } | Instruction::Copy { dest: place, .. } => {
-                        place
-                    }
-                    other => {
-                        let in_memory = |dest: &LocalId| outline.body.locals[*dest].in_memory;
-                        let Some(dest) = crate::flow::written(other).filter(in_memory) else {
-                            continue;
-                        };
-                        result = Place {
-                            root: Root::Local(dest),
-                            path: Path::new(),
-                            ty: outline.body.locals[dest].ty,
-                        };
-                        &result
-                    }
-                };
-                let region = self.regions.of_place(instance, place);
-                let classes = self.written_classes(region, &place.path, Some(place.ty));
-                let pointer =
-                    if let Root::Deref(pointer) = place.root { Some(pointer) } else { None };
-                let bytes = self.program.types.size_of(place.ty).clamp(1, TO_THE_END as u64) as i64;
-                self.add_writer(
-                    &classes,
-                    instance,
-                    Site { function, block, index },
-                    (region, bytes),
-                    pointer,
-                );
-            }
-        }
-        for call in self.regions.calls_of(instance) {
-            for target in self.regions.resolved(call).targets.clone() {
-                for written in self.written_arguments(call, target) {
-                    let region = self.regions.of_operand(instance, written.operand);
-                    let region = self.written_region(region, written.spills);
-                    let classes = self.written_classes(region, &[], written.whole_type());
-                    let pointer = if let Operand::Local(local) = written.operand {
-                        Some(local)
-                    } else {
-                        None
-                    };
-                    let extent = (region, written.bytes.unwrap_or(TO_THE_END));
-                    self.add_writer(&classes, instance, self.regions.site(call), extent, pointer);
+    /// Those in `region`, or anywhere.
+    fn writers(&self, cell: CellId, region: Option<RegionId>) -> Writers {
+        self.writes.answers.get((cell, region), || {
+            let is_shared = region.is_none_or(|region| self.may_be_shared(region));
+            let bytes = i64::from(self.cell(cell).width.bytes);
+            let touches = |writer: &&Writer| {
+                region.is_none_or(|it| {
+                    self.regions.regions_touch((writer.region, writer.bytes), (it, bytes))
+                })
+            };
+            let mut found = Writers { any: false, late: Runner::Nobody };
+            for writer in self.writers_of(cell).filter(touches) {
+                found.any = true;
+                // A new thread may run before its handle is stored.
+                let site = Site { index: writer.site.index + 1, ..writer.site };
+                let is_seen = is_shared || self.is_in_handler(writer.instance);
+                if is_seen && self.is_late(writer.instance, site) && !self.is_initialising(writer) {
+                    found.late = found.late.or(self.runner(writer.instance));
+                }
+                if found.late == Runner::Many {
+                    break;
                 }
             }
-        }
-    }
-
-    fn add_writer(
-        &mut self,
-        classes: &[Class],
-        instance: InstanceId,
-        site: Site,
-        (region, bytes): (RegionId, i64),
-        pointer: Option<LocalId>,
-    ) {
-        if classes.is_empty() {
-            return;
-        }
-        let id = self.writes.writers.len() as u32;
-        self.writes.writers.push(Writer {
-            instance,
-            site,
-            region,
-            bytes,
-            pointer,
-            is_unpublished: OnceCell::new(),
-        });
-        classes.iter().for_each(|class| self.writes.by_class.entry(*class).or_default().push(id));
-    }
-
-    fn writers_of(&self, cell: CellId) -> impl Iterator<Item = &Writer> {
-        let writes = &self.writes;
-        let classes = writes.cells[cell].classes.iter().flat_map(|class| {
-            let covering = match class {
-                Class::Member(member) => writes.covering.get(member),
-                _ => None,
-            };
-            covering.into_iter().flatten().map(|ty| Class::Whole(*ty)).chain([*class])
-        });
-        let ids = classes.filter_map(|class| writes.by_class.get(&class)).flatten();
-        ids.map(|id| &writes.writers[*id as usize])
-    }
-
-    fn is_initialising(&self, writer: &Writer) -> bool {
-        *writer.is_unpublished.get_or_init(|| {
-            writer
-                .pointer
-                .is_some_and(|pointer| self.is_unpublished(writer.instance, writer.site, pointer))
+            found
         })
     }
 
-    fn writes_own_frame(&self, writer: &Writer) -> bool {
-        let outline = self.regions.outline(writer.instance);
-        match (
-            writer.pointer,
-            &outline.body.blocks[writer.site.block].instructions[writer.site.index as usize],
-        ) {
-            (Some(pointer), _) => matches!(
-                outline.definition(pointer),
-                crate::outline::Definition::Value(Value::AddressOf(Place {
-                    root: Root::Local(_),
-                    ..
-                }))
-            ),
-            (None, Instruction::Store { place, .. } | Instruction::Copy { dest: place, .. }) => {
-                matches!(place.root, Root::Local(_))
-            }
-            (None, _) => false,
-        }
+    fn writers_in(&self, cell: CellId, object: Option<ObjectId>) -> Writers {
+        self.writers(cell, object.map(|object| self.regions.whole_of(object)))
     }
 
-    /// Whether all that is ever stored in a cell is null, or a new object that goes nowhere else in it.
-    pub fn holds_distinct_objects(&self, cell: CellId) -> bool {
-        let mut sources = Vec::new();
-        let is_new = |writer: &Writer| {
-            let outline = self.regions.outline(writer.instance);
-            let Instruction::Store { value, .. } =
-                outline.body.blocks[writer.site.block].instructions[writer.site.index as usize]
-            else {
-                return false;
-            };
-            let origin = outline.origin(value);
-            let Operand::Local(local) = origin else { return origin == Operand::Int(0) };
-            let crate::outline::Definition::Call(number) = outline.definition(local) else {
-                return false;
-            };
-            let call = CallId { instance: writer.instance, number };
-            let is_repeat = sources.contains(&call);
-            sources.push(call);
-            !is_repeat
-                && self.regions.site(call).block == writer.site.block
-                && self.makes_new_object(call, 3)
-        };
-        let mut writers = self.writers_of(cell).peekable();
-        writers.peek().is_some() && writers.all(is_new) && !self.has_initial_addresses(cell)
+    /// Whether no thread writes a cell, in that object or any, while other threads run.
+    pub fn is_fixed(&self, cell: CellId, object: Option<ObjectId>) -> bool {
+        self.writers_in(cell, object).late == Runner::Nobody
     }
 
-    fn has_initial_addresses(&self, cell: CellId) -> bool {
-        self.cell(cell).classes.iter().any(|class| match class {
-            Class::Object(object) => matches!(self.regions.spots().origins[*object], Origin::Global(global)
-                if !self.program.globals[global].initial.is_empty()),
-            _ => self.program.globals.iter().flat_map(|global| &global.initial).any(|initial| {
-                let layout = &self.regions.spots().layout;
-                initial.path.iter().any(|step| matches!(step, Projection::Field(record, field) if Class::Member(layout.member(*record, *field)) == *class))
-            }),
-        })
+    pub fn is_never_written(&self, cell: CellId, object: ObjectId) -> bool {
+        !self.regions.spots().objects[object].escaped && !self.writers_in(cell, Some(object)).any
     }
 
-    pub fn writers(&mut self, cell: CellId, region: RegionId) -> Writers {
-        if let Some(known) = self.writes.answers.get(&(cell, region)) {
-            return *known;
-        }
-        let is_shared = self.may_be_shared(region);
-        let read = (region, i64::from(self.cell(cell).bytes));
-        let mut found = Writers { any: false, late: Runner::Nobody };
-        for writer in self.writers_of(cell) {
-            if !self.regions.regions_touch((writer.region, writer.bytes), read) {
-                continue;
-            }
-            found.any = true;
-            // A new thread may run before its handle is stored.
-            let site = Site { index: writer.site.index + 1, ..writer.site };
-            let is_seen = is_shared || self.is_in_handler(writer.instance);
-            if is_seen && self.is_late(writer.instance, site) && !self.is_initialising(writer) {
-                found.late = found.late.or(self.runner(writer.instance));
-            }
-            if found.late == Runner::Many {
-                break;
-            }
-        }
-        self.writes.answers.insert((cell, region), found);
-        found
-    }
-
-    /// Whether no thread writes a cell, of any object, while other threads run.
-    pub fn is_fixed(&mut self, cell: CellId, object: ObjectId) -> bool {
-        let whole = self.regions.whole_of(object);
-        self.writers(cell, whole).late == Runner::Nobody
-    }
-
-    fn late_writers(&self, cell: CellId) -> Runner {
-        let is_late = |writer: &&Writer| {
-            self.is_late(writer.instance, Site { index: writer.site.index + 1, ..writer.site })
-                && !self.is_initialising(writer)
-        };
-        self.writers_of(cell)
-            .filter(is_late)
-            .fold(Runner::Nobody, |all, writer| all.or(self.runner(writer.instance)))
+    /// Whether one thread runs `instance`, and it alone writes a cell of an object while others run.
+    pub fn can_lend(&self, instance: InstanceId, cell: CellId, object: ObjectId) -> bool {
+        let runner = self.runner(instance);
+        runner != Runner::Many && self.writers_in(cell, Some(object)).late == runner
     }
 
     /// Whether the thread that runs `instance` makes every write to a cell, from the very start.
     pub fn has_sole_writer(&self, cell: CellId, instance: InstanceId) -> bool {
         let runner = self.runner(instance);
-        runner != Runner::Many
-            && self.writers_of(cell).all(|writer| self.runner(writer.instance) == runner)
+        runner != Runner::Many && self.writers_of(cell).all(|it| self.runner(it.instance) == runner)
     }
 
-    pub fn is_never_written_late(&self, cell: CellId) -> bool {
-        self.late_writers(cell) == Runner::Nobody
-    }
-
-    /// Whether one thread runs `instance`, and no other writes a cell.
-    pub fn is_written_only_by(&self, cell: CellId, instance: InstanceId) -> bool {
-        let runner = self.runner(instance);
-        runner != Runner::Many && self.late_writers(cell).or(runner) == runner
-    }
-
-    /// Whether any of `callees` may write a cell, which lies in `object` if that is known.
+    /// Whether any of `callees` may write a class of memory, in `object` if that is known.
     pub fn may_write(
-        &mut self,
+        &self,
         callees: &[InstanceId],
-        cell: CellId,
+        class: Class,
         object: Option<ObjectId>,
     ) -> bool {
-        if !self.writes.modifiers.contains_key(&(cell, object)) {
-            let whole = object.map(|object| (self.regions.whole_of(object), 1));
-            let callers = (self.writes.searched < SEARCH_BUDGET).then(|| {
-                let writers = self.writers_of(cell).filter(|writer| {
-                    whole.is_none_or(|whole| {
-                        self.regions.regions_touch((writer.region, writer.bytes), whole)
-                    }) && !self.is_initialising(writer)
-                        && !self.writes_own_frame(writer)
-                });
-                Rc::new(self.callers_of(writers.map(|writer| writer.instance)))
-            });
-            self.writes.searched +=
-                callers.as_ref().map_or(0, |set| set.count_ones(..) + set.len() / 64);
-            self.writes.modifiers.insert((cell, object), callers);
+        let modifiers = self.modifiers(class, object);
+        callees
+            .iter()
+            .any(|callee| modifiers.contains(self.calls.components.of_node[callee.index()]))
+    }
+
+    /// For each class, whether a call runs code of the program's that may write it, as bits.
+    pub fn call_may_write(&self, call: CallId, modifiers: &[Arc<FixedBitSet>]) -> u64 {
+        let resolved = self.regions.resolved(call);
+        let bodies = resolved
+            .targets
+            .iter()
+            .filter_map(|it| if let Target::Body(callee) = it { Some(*callee) } else { None });
+        let callbacks = resolved.callbacks.iter().filter(|it| it.0 != crate::regions::Role::Thread);
+        let is_fork = |it: &Target| matches!(it, Target::Library(function) if self.regions.models.of(*function) == Some(crate::models::Model::Fork));
+        if resolved.targets.iter().any(is_fork) && !self.forks.is_empty() {
+            return u64::MAX;
         }
-        self.writes.modifiers[&(cell, object)]
-            .as_ref()
-            .is_none_or(|set| callees.iter().any(|callee| set.contains(callee.index())))
+        let callees = bodies.chain(callbacks.map(|callback| callback.1));
+        let may_write = |modifiers: &FixedBitSet| {
+            callees
+                .clone()
+                .any(|callee| modifiers.contains(self.calls.components.of_node[callee.index()]))
+        };
+        modifiers
+            .iter()
+            .enumerate()
+            .map(|(position, it)| u64::from(may_write(it)) << position)
+            .sum()
+    }
+
+    pub fn modifiers(&self, class: Class, object: Option<ObjectId>) -> Arc<FixedBitSet> {
+        self.writes.modifiers.get((class, object), || {
+            let whole = object.map(|object| (self.regions.whole_of(object), 1));
+            let writers = self.writers_of_class(class).filter(|writer| {
+                whole.is_none_or(|whole| {
+                    self.regions.regions_touch((writer.region, writer.bytes), whole)
+                }) && !self.writes_own_frame(writer)
+                    && !self.is_initialising(writer)
+            });
+            Arc::new(self.calls.components_above(writers.map(|writer| writer.instance.index())))
+        })
     }
 }
