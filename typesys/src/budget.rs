@@ -51,7 +51,7 @@ pub const SEARCHED_INITIALISER: usize = 256;
 pub const HIGHEST_COUNT: u8 = 24;
 /// Paths that hold a lock more often than this are not kept apart by how often.
 pub const DISTINCT_COUNTS: u8 = 3;
-/// Each question to the facts reads them all. The oldest are forgotten.
+/// Each question to the facts reads them all. The deepest and oldest are forgotten.
 pub const FACTS: usize = 24;
 /// Each write looks at all stored values. The oldest are forgotten.
 pub const BINDINGS: usize = 32;

@@ -235,7 +235,9 @@ impl Facts {
         };
         self.0.retain(|old| !is_weaker(old));
         if self.0.len() >= crate::budget::FACTS {
-            self.0.remove(0);
+            // What lies far down a list is of less use to callers than what is merely old.
+            let is_deep = |old: &Fact| terms.size(old.left) > crate::budget::TERM_SIZE / 2;
+            self.0.remove(self.0.iter().position(is_deep).unwrap_or(0));
         }
         self.0.push(fact);
         true

@@ -215,13 +215,7 @@ impl Domain<'_> {
     pub fn balance(&self, state: &mut State) {
         for index in (0..state.releases.len()).rev() {
             let Release { name, is_join } = state.releases[index];
-            // A mutex that knows its owner refuses another's unlock, and is then held after all.
-            let may_refuse = self.locks[name.locks].kinds.may_nest_or_refuse();
-            if is_join
-                || may_refuse
-                || self.is_range(name.term)
-                || self.locks.may_be_read(name.locks)
-            {
+            if is_join || self.is_range(name.term) || self.locks.may_be_read(name.locks) {
                 continue;
             }
             let fits = |claim: &Claim| {

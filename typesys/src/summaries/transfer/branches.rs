@@ -133,8 +133,7 @@ impl Transfer<'_, '_> {
             .retain(|(register, _)| register.index().checked_sub(locals).is_none_or(stays));
         let Some(number) = flow.heads[target.index()] else { return };
         let (found, released) = (&flow.loops[number as usize], &self.body.loops[number as usize]);
-        let Some(released) = released else { return };
-        let Some(counter) = found.counter else { return self.peel(state, number) };
+        let (Some(counter), Some(released)) = (found.counter, released) else { return };
         let values = [self.start_register(number), counter.register].map(|it| state.get(it));
         let rounds = &mut state.partition.rounds;
         match rounds.iter().position(|round| u32::from(round.0) == number) {
@@ -161,21 +160,6 @@ impl Transfer<'_, '_> {
                 }
                 _ => {}
             },
-        }
-    }
-
-    /// Keeps the first round of an innermost loop apart, so that the later ones know what it has tested.
-    fn peel(&self, state: &mut State, number: u32) {
-        let (flow, rounds) = (self.body.flow, &mut state.partition.rounds);
-        let body = &flow.loops[number as usize].body;
-        rounds.retain(|round| u32::from(round.0) != number);
-        let is_entered = !body.contains(self.site.block.index())
-            && self.body.unrolls()
-            && self.body.changes_locks;
-        let is_innermost =
-            || body.ones().all(|block| flow.heads[block].is_none_or(|it| it == number));
-        if is_entered && rounds.len() < budget::NESTED_ROUNDS && is_innermost() {
-            rounds.extend(u16::try_from(number).map(|number| (number, 0)));
         }
     }
 
