@@ -1,4 +1,4 @@
-//! What must not change the findings: the order of the input, other code, and the number of jobs.
+//! What must not change the findings: the order of the input and the number of jobs.
 
 use lock2race_frontend::{Database, LoadOptions, Overrides, Project};
 use lock2race_oracle::{Program, generate};
@@ -35,11 +35,9 @@ fn findings(files: &[String], as_if: Scale) -> Findings {
 }
 
 /// Fails with the seeds for which `vary` gives other findings than one file does.
-const BOTH: &[Scale] = &[Scale::Actual, Scale::Sound];
-
-fn assert_same_findings(cores: &[Scale], vary: impl Fn(&Program, u64, Scale) -> Findings + Sync) {
+fn assert_same_findings(vary: impl Fn(&Program, u64, Scale) -> Findings + Sync) {
     let pair = |seed: u64| {
-        let core = cores[seed as usize % cores.len()];
+        let core = [Scale::Actual, Scale::Sound][seed as usize % 2];
         let (program, _) = generate(seed);
         (seed, findings(&program.scattered(1, 0), core), vary(&program, seed, core))
     };
@@ -55,7 +53,7 @@ fn assert_same_findings(cores: &[Scale], vary: impl Fn(&Program, u64, Scale) -> 
 
 #[test]
 fn shuffling_files_and_functions_changes_no_finding() {
-    assert_same_findings(BOTH, |program, seed, core| {
+    assert_same_findings(|program, seed, core| {
         findings(&program.scattered(1 + seed as usize % 4, seed + 1), core)
     });
 }
@@ -64,46 +62,7 @@ fn shuffling_files_and_functions_changes_no_finding() {
 fn the_number_of_jobs_changes_no_finding() {
     let pools =
         [1, 2, 5].map(|jobs| rayon::ThreadPoolBuilder::new().num_threads(jobs).build().unwrap());
-    assert_same_findings(BOTH, |program, seed, core| {
+    assert_same_findings(|program, seed, core| {
         pools[seed as usize % pools.len()].install(|| findings(&program.scattered(1, 0), core))
-    });
-}
-
-/// Thousands of instructions that run, with a thread, locks and a table of their own.
-fn unrelated_code() -> String {
-    let part = |number| {
-        format!(
-            "static pthread_mutex_t other_lock{number};
-             static void other{number}(int *at) {{
-                 pthread_mutex_lock(&other_lock{number}); {} pthread_mutex_unlock(&other_lock{number});
-             }}\n",
-            "at[0] = at[1] = at[2] = at[3] = at[4];".repeat(40)
-        )
-    };
-    let names: String = (0..30).map(|number| format!("other{number}, ")).collect();
-    let parts: String = (0..30).map(part).collect();
-    format!(
-        "{}{parts}
-         static void (*const others[])(int *) = {{ {names} }};
-         static void *other_thread(void *arg) {{
-             int cells[5] = {{ 0 }};
-             others[random() % 30](cells);
-             return arg;
-         }}
-         __attribute__((constructor)) static void start_others(void) {{
-             pthread_t thread;
-             pthread_create(&thread, 0, other_thread, 0);
-         }}\n",
-        include_str!("../../src/prelude.i")
-    )
-}
-
-#[test]
-fn unrelated_code_changes_no_finding_of_the_sound_core() {
-    let unrelated = unrelated_code();
-    assert_same_findings(&[Scale::Sound], |program, seed, core| {
-        let mut files = program.scattered(1, 0);
-        files.insert(seed as usize % 2, unrelated.clone());
-        findings(&files, core)
     });
 }

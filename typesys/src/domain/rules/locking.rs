@@ -95,8 +95,9 @@ impl Domain<'_> {
     /// `TA-Unlock`: Δ ⊖ (ρ: 1). What the function has not taken, it releases of its callers'.
     pub fn ta_unlock(&self, state: &mut State, lock: LockName) {
         if let Some(claim) = self.release_named(state, lock, false) {
+            // Where it was not held under this name, the unlock was of another claim or a caller's.
             if claim.least == 0 {
-                state.may_release.insert(lock.locks);
+                self.may_unlock(state, lock.locks);
             }
             return;
         }
